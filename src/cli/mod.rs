@@ -1,0 +1,112 @@
+//! The command line: one file per command.
+
+mod failure;
+
+mod check;
+
+mod solve;
+
+mod compare;
+
+mod inspect;
+
+mod fetch;
+
+mod discover;
+
+mod ledger;
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use tracing::Level;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
+
+use crate::config::Config;
+use failure::{Failure, Outcome};
+
+/// Decides when a home's appliances, car and battery use electricity.
+#[derive(Debug, Parser)]
+#[command(name = "wattwhen", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    /// Validate the configuration without touching the network
+    Check(check::Args),
+    /// Show energy and money by day, month or year
+    Ledger(ledger::Args),
+    /// Show what the configured sources give right now
+    Fetch(fetch::Args),
+    /// Read a saved response of a service, as the daemon would
+    Inspect(inspect::Args),
+    /// Listen to the broker and print configuration for the devices that it hears
+    Discover(discover::Args),
+    /// Solve one planning problem
+    Solve(solve::Args),
+    /// Compare all solvers on a problem or a home
+    Compare(compare::Args),
+}
+
+#[derive(Debug, clap::Args)]
+struct ConfigArg {
+    /// The configuration file
+    #[arg(long, short, value_name = "FILE", env = "WATTWHEN_CONFIG", default_value = "/etc/wattwhen/wattwhen.toml")]
+    config: PathBuf,
+}
+
+impl ConfigArg {
+    fn load(&self) -> Result<Config, Failure> {
+        Ok(Config::load(&self.config)?)
+    }
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let command = Cli::parse().command;
+    start_logging(Level::WARN);
+    // An error only says that a provider is installed already.
+    rustls::crypto::ring::default_provider().install_default().ok();
+    match dispatch(command) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => {
+            writeln!(std::io::stderr(), "{failure}").ok();
+            ExitCode::from(failure.status())
+        }
+    }
+}
+
+fn dispatch(command: Command) -> Outcome {
+    match command {
+        Command::Check(args) => check::run(args),
+        Command::Ledger(args) => ledger::run(args),
+        Command::Fetch(args) => fetch::run(args),
+        Command::Inspect(args) => inspect::run(args),
+        Command::Discover(args) => discover::run(args),
+        Command::Solve(args) => solve::run(args),
+        Command::Compare(args) => compare::run(args),
+    }
+}
+
+/// Only our own lines are logged: those of libraries can hold addresses with tokens, or passwords.
+fn start_logging(usual: Level) {
+    let level = std::env::var("WATTWHEN_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(usual);
+    let lines = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
+    let ours = Targets::new().with_target("wattwhen", level);
+    tracing_subscriber::registry().with(lines.log_internal_errors(false)).with(ours).try_init().ok();
+}
+
+/// Runs a command's asynchronous part on this thread.
+fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Failure::other)?;
+    let result = runtime.block_on(work);
+    // A name lookup or a plan may still be under way, and nobody needs its result.
+    runtime.shutdown_background();
+    result
+}

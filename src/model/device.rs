@@ -1,0 +1,153 @@
+//! What the controller hears from devices and says to them, whatever their make.
+
+use std::fmt;
+use std::sync::Arc;
+
+use chrono::TimeDelta;
+use serde::{Deserialize, Serialize};
+
+use super::units::{Amps, Celsius, Kw, Kwh, Percent};
+
+/// A load's key in the configuration. It holds only letters, digits, `_` and `-`, so it is safe in a topic.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct LoadId(Arc<str>);
+
+impl LoadId {
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl From<&str> for LoadId {
+    fn from(id: &str) -> Self {
+        Self(id.into())
+    }
+}
+
+impl fmt::Display for LoadId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.0)
+    }
+}
+
+/// What a reading is about, or a command is for.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Subject {
+    Load(LoadId),
+    Grid,
+    Pv,
+    Battery,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reading {
+    /// The relay is closed, or the charger lets the car charge.
+    Switch(bool),
+    Online(bool),
+    /// Positive for a load's use, grid import, PV production and battery charging.
+    Power(Kw),
+    /// The grid's current on one phase, counted from 0; negative when it exports.
+    PhaseCurrent {
+        phase: usize,
+        current: Amps,
+    },
+    /// A lifetime counter of grid import or PV production.
+    Counter(Kwh),
+    /// The grid's lifetime counter of export.
+    ExportCounter(Kwh),
+    PluggedIn(bool),
+    /// The charger says that the car wants no more.
+    CarFull(bool),
+    StateOfCharge(Percent),
+    /// The current that the charger now offers.
+    CurrentLimit(Amps),
+    Temperature(Celsius),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Command {
+    On {
+        /// Whole amps, for a charger that takes a current.
+        current: Option<Amps>,
+        /// The device switches itself off after this long, unless the command is repeated.
+        auto_off: Option<TimeDelta>,
+    },
+    Off,
+    /// Asks the device to report its state.
+    Query,
+    /// Gives the device back to its own logic, and disarms any auto-off timer.
+    Release,
+    Battery(BatteryCommand),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum BatteryMode {
+    /// The battery's own logic: store the surplus and cover the house.
+    SelfConsume,
+    /// Do not discharge.
+    Hold,
+    /// Charge, from the grid if need be.
+    Charge,
+    /// Discharge at a set power, into the grid if the house takes less.
+    Export,
+}
+
+/// One wish in three forms, as some devices take a mode, some a battery power and some a grid power.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct BatteryCommand {
+    pub mode: BatteryMode,
+    /// Charging positive; zero for hold and self-consume.
+    pub power: Kw,
+    /// The grid power at which the battery runs at `power`; import positive.
+    pub grid_target: Kw,
+}
+
+/// What a load's device can do and report.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Abilities {
+    pub switches: bool,
+    pub reports_switch: bool,
+    pub reports_power: bool,
+    pub reports_plugged_in: bool,
+    pub reports_charge: bool,
+    pub reports_temperature: bool,
+    pub sets_current: bool,
+    pub has_auto_off: bool,
+}
+
+/// What a battery can be told beyond hold and self-consume.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct BatteryAbilities {
+    pub charges_from_grid: bool,
+    pub exports: bool,
+}
+
+/// Which readings the home's meters give.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Metering {
+    pub grid_power: bool,
+    pub import_counter: bool,
+    pub export_counter: bool,
+    pub pv_power: bool,
+    pub pv_counter: bool,
+}
+
+/// An MQTT message, in either direction.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Message {
+    pub topic: String,
+    pub payload: Vec<u8>,
+    pub retained: bool,
+}
+
+impl Message {
+    pub fn new(topic: impl Into<String>, payload: impl Into<Vec<u8>>) -> Self {
+        Self { topic: topic.into(), payload: payload.into(), retained: false }
+    }
+
+    pub fn retained(topic: impl Into<String>, payload: impl Into<Vec<u8>>) -> Self {
+        Self { retained: true, ..Self::new(topic, payload) }
+    }
+}

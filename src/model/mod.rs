@@ -1,0 +1,11 @@
+//! Units, time, series, tariffs and loads: the words that every other module uses.
+
+pub mod calendar;
+pub mod car;
+pub mod device;
+pub mod load;
+pub mod series;
+pub mod solar;
+pub mod tariff;
+pub mod time;
+pub mod units;
