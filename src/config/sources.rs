@@ -1,20 +1,35 @@
 //! The `[tariff]` and `[pv]` tables.
 
+mod origin;
+mod prices;
+mod pv;
+mod tariff;
+mod timetable;
+
 use super::home::Home;
 use super::section::Section;
 use crate::model::solar::PvArray;
-use crate::model::tariff::{Tariff, Tariffs};
-use crate::model::units::Price;
+use crate::model::tariff::Tariffs;
+use crate::sources::Feeds;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct SourceConfig {
     pub tariffs: Tariffs,
     /// None for a home with no PV.
     pub pv: Option<PvArray>,
+    pub feeds: Feeds,
 }
 
 pub fn read(root: &Section, home: &Home) -> SourceConfig {
-    let flat = |side: &str| root.section("tariff")?.section(side)?.number("price", -10.0..=10.0);
-    let [import, export] = ["import", "export"].map(|side| Tariff::flat(Price(flat(side).unwrap_or(0.0))));
-    SourceConfig { tariffs: Tariffs { zone: home.zone, import, export, capacity: None }, pv: None }
+    let (tariffs, mut chains) = tariff::read(root, home);
+    let (pv, forecasts) = root.section("pv").map(|section| pv::read(&section)).unzip();
+    chains.extend(forecasts);
+    chains.retain(|chain| !chain.feeds.is_empty());
+    SourceConfig { tariffs, pv, feeds: Feeds { zone: home.zone, chains } }
+}
+
+/// Reads a configuration that has only `[home]`, `[tariff]` and `[pv]`.
+#[cfg(test)]
+pub fn from_text(text: &str) -> Result<SourceConfig, String> {
+    super::read_fragment(text, |root| read(root, &super::home::read(root)))
 }

@@ -2,10 +2,13 @@
 
 pub mod calendar;
 pub mod car;
+pub mod currency;
 pub mod device;
+mod estimate;
 pub mod load;
 pub mod series;
 pub mod solar;
 pub mod tariff;
 pub mod time;
+pub mod timetable;
 pub mod units;

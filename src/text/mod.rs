@@ -1,5 +1,7 @@
 //! Text as people save it, turned into text that parsers accept.
 
+pub mod moment;
+
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;

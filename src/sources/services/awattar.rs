@@ -1,0 +1,54 @@
+//! aWATTar: hourly exchange prices for Austria and Germany.
+
+use chrono::TimeDelta;
+
+use crate::sources::json;
+use crate::sources::reading::{Fault, Reading, Row, Unit, scaled};
+use crate::sources::service::{Query, Quota, Request, Rhythm, Service};
+
+#[derive(Clone, Copy, Debug)]
+pub enum Awattar {
+    Austria,
+    Germany,
+}
+
+impl Service for Awattar {
+    fn name(&self) -> &'static str {
+        "awattar"
+    }
+
+    fn home(&self) -> &str {
+        match self {
+            Self::Austria => "https://api.awattar.at",
+            Self::Germany => "https://api.awattar.de",
+        }
+    }
+
+    fn rhythm(&self) -> Rhythm {
+        Rhythm::day_ahead(13)
+    }
+
+    fn quota(&self) -> Option<Quota> {
+        Some(Quota { calls: 100, window: TimeDelta::days(1) })
+    }
+
+    /// Without `end` the reply stops after 24 hours, whatever the day's length.
+    fn requests(&self, query: &Query) -> Vec<Request> {
+        let request = Request::to(["v1", "marketdata"]).with("start", query.span.start.timestamp_millis());
+        vec![request.with("end", query.span.end.timestamp_millis())]
+    }
+
+    fn read(&self, body: &str, _: usize, _: &Query) -> Result<Reading, Fault> {
+        parse(body)
+    }
+}
+
+pub fn parse(body: &str) -> Result<Reading, Fault> {
+    let reply = json::parse(body)?;
+    let rows = json::list(&reply, "data")?.iter().map(|row| {
+        json::expect_unit(&row["unit"], "EUR/MWh")?;
+        let price = json::number(row, "marketprice")?.map(|price| scaled(price, 1000.0));
+        Ok(Row::new(json::time(row, "start_timestamp")?, Some(json::time(row, "end_timestamp")?), price))
+    });
+    Reading::new(Unit::price("EUR"), rows.collect::<Result<_, Fault>>()?)
+}
