@@ -1,0 +1,30 @@
+//! Which device stands behind each load, meter and battery.
+
+mod battery;
+mod load;
+mod meter;
+mod sensor;
+pub(super) mod topic;
+
+#[cfg(test)]
+pub mod fixture;
+#[cfg(test)]
+mod tests;
+
+pub use battery::read_battery_device;
+pub use load::{read_load_device, refuse_shared_switches};
+pub use meter::read_meters;
+
+use super::section::Section;
+
+/// Reads the keys of one family.
+type Reader<T> = fn(&Section) -> Option<T>;
+
+/// Reads a table by its `type`.
+fn read_family<T>(table: &Section, families: &[(&str, Reader<T>)]) -> Option<T> {
+    let Some(read) = table.choice("type", families) else {
+        table.skip_unread();
+        return None;
+    };
+    read(table)
+}

@@ -1,0 +1,198 @@
+//! Where a reading comes from. A family describes its inputs as data, and one decoder serves them all.
+
+use std::ops::RangeInclusive;
+
+use crate::model::device::Reading;
+use crate::model::units::{Amps, Celsius, Kw, Kwh, Percent};
+
+/// Turns a phase's power into its current, for meters whose own current has no sign.
+pub const MAINS_VOLTS: f64 = 230.0;
+
+/// The kinds of `Reading`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Measure {
+    Switch,
+    Online,
+    Power,
+    PhaseCurrent(usize),
+    Counter,
+    ExportCounter,
+    PluggedIn,
+    CarFull,
+    StateOfCharge,
+    CurrentLimit,
+    Temperature,
+}
+
+impl Measure {
+    /// A flag's value is 0 or 1.
+    pub(super) fn reading(self, value: f64) -> Reading {
+        let flag = value != 0.0;
+        match self {
+            Self::Switch => Reading::Switch(flag),
+            Self::Online => Reading::Online(flag),
+            Self::Power => Reading::Power(Kw(value)),
+            Self::PhaseCurrent(phase) => Reading::PhaseCurrent { phase, current: Amps(value) },
+            Self::Counter => Reading::Counter(Kwh(value)),
+            Self::ExportCounter => Reading::ExportCounter(Kwh(value)),
+            Self::PluggedIn => Reading::PluggedIn(flag),
+            Self::CarFull => Reading::CarFull(flag),
+            Self::StateOfCharge => Reading::StateOfCharge(Percent(value)),
+            Self::CurrentLimit => Reading::CurrentLimit(Amps(value)),
+            Self::Temperature => Reading::Temperature(Celsius(value)),
+        }
+    }
+
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Switch => "state",
+            Self::Online => "availability",
+            Self::Power => "power",
+            Self::PhaseCurrent(_) => "phase current",
+            Self::Counter => "energy",
+            Self::ExportCounter => "export_energy",
+            Self::PluggedIn => "plugged_in",
+            Self::CarFull => "charging state",
+            Self::StateOfCharge => "soc",
+            Self::CurrentLimit => "current",
+            Self::Temperature => "temperature",
+        }
+    }
+
+    /// What a home can really show, and its unit. Flags have no range.
+    pub(super) fn plausible(self, max_power: Kw) -> Option<(RangeInclusive<f64>, &'static str)> {
+        let either_way = |most: f64| -most..=most;
+        match self {
+            Self::Switch | Self::Online | Self::PluggedIn | Self::CarFull => None,
+            Self::Power => Some((either_way(max_power.0), "kW")),
+            Self::PhaseCurrent(_) => Some((either_way((max_power.watts() / MAINS_VOLTS).round()), "A")),
+            Self::Counter | Self::ExportCounter => Some((0.0..=1e7, "kWh")),
+            Self::StateOfCharge => Some((0.0..=100.0, "%")),
+            Self::CurrentLimit => Some((0.0..=80.0, "A")),
+            Self::Temperature => Some((-30.0..=120.0, "°C")),
+        }
+    }
+}
+
+/// A topic, and the keys that lead to a value in its JSON. With no keys, the payload is the value.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Field {
+    pub topic: String,
+    pub path: Vec<String>,
+}
+
+impl Field {
+    pub fn bare(topic: impl Into<String>) -> Self {
+        Self { topic: topic.into(), path: Vec::new() }
+    }
+
+    /// `path` is written like `ENERGY.Power`, `nrg.11` or `$.nrg[11]`.
+    pub fn json(topic: impl Into<String>, path: &str) -> Self {
+        let keys = path.trim_start_matches('$').split(['.', '[', ']']).filter(|key| !key.is_empty());
+        Self { topic: topic.into(), path: keys.map(str::to_owned).collect() }
+    }
+
+    pub fn number(self, unit: Unit) -> Term {
+        Term { field: self, format: Format::Number(unit) }
+    }
+
+    pub fn words(self, yes: &[&str], no: &[&str], otherwise: Otherwise) -> Term {
+        let owned = |words: &[&str]| words.iter().map(|word| (*word).to_owned()).collect();
+        Term { field: self, format: Format::Words(Words { yes: owned(yes), no: owned(no), otherwise }) }
+    }
+
+    /// Any of the usual words for yes and no.
+    pub fn flag(self) -> Term {
+        self.words(Words::YES, Words::NO, Otherwise::Refuse)
+    }
+}
+
+/// How a device's number relates to ours: ours = (theirs − zero) / per.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Unit {
+    pub per: f64,
+    pub zero: f64,
+}
+
+impl Unit {
+    pub const SAME: Self = Self::per(1.0);
+    /// W for kW, Wh for kWh and mA for A.
+    pub const THOUSANDTH: Self = Self::per(1000.0);
+    pub const WATTS_AS_AMPS: Self = Self::per(MAINS_VOLTS);
+    pub const KILOWATTS_AS_AMPS: Self = Self::per(MAINS_VOLTS / 1000.0);
+
+    pub const fn per(per: f64) -> Self {
+        Self { per, zero: 0.0 }
+    }
+
+    pub fn inverted_if(self, inverted: bool) -> Self {
+        if inverted { Self { per: -self.per, ..self } } else { self }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Words {
+    pub yes: Vec<String>,
+    pub no: Vec<String>,
+    pub otherwise: Otherwise,
+}
+
+impl Words {
+    pub const YES: &[&str] = &["ON", "true", "1", "yes", "online", "connected"];
+    pub const NO: &[&str] = &["OFF", "false", "0", "no", "offline", "disconnected"];
+}
+
+/// What a word in neither list means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Otherwise {
+    Refuse,
+    Unknown,
+    No,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Format {
+    Number(Unit),
+    /// A number in our unit, where 0 stands for "not known".
+    NonZero,
+    Words(Words),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Term {
+    pub field: Field,
+    pub format: Format,
+}
+
+/// Numbers are the sum of their terms, and a flag is true when all of its terms are.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Input {
+    pub measure: Measure,
+    pub terms: Vec<Term>,
+    /// Until this flag is true, only "no" and zero power are believed.
+    pub gate: Option<Term>,
+}
+
+impl Input {
+    pub fn new(measure: Measure, term: Term) -> Self {
+        Self::combined(measure, [term])
+    }
+
+    pub fn combined(measure: Measure, terms: impl IntoIterator<Item = Term>) -> Self {
+        Self { measure, terms: terms.into_iter().collect(), gate: None }
+    }
+
+    pub fn gated_by(self, gate: Term) -> Self {
+        Self { gate: Some(gate), ..self }
+    }
+}
+
+pub fn gives(inputs: &[Input], measure: Measure) -> bool {
+    inputs.iter().any(|input| input.measure == measure)
+}
+
+/// A family's inputs, with those that the household configured in place of their like.
+pub(super) fn overlaid(family: Option<Vec<Input>>, configured: &[Input]) -> Vec<Input> {
+    let kept = family.into_iter().flatten().filter(|input| !gives(configured, input.measure));
+    kept.chain(configured.iter().cloned()).collect()
+}

@@ -1,0 +1,125 @@
+//! The device that switches a load, and the load's other sensors.
+
+use chrono::TimeDelta;
+
+use super::input::{Input, Measure, gives, overlaid};
+use super::{esphome, evcc, generic, go_e, openevse, shelly_gen1, shelly_gen2, tasmota, zigbee2mqtt};
+use crate::model::device::{Abilities, Message};
+use crate::model::units::Amps;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct DeviceSpec {
+    pub device: Option<Device>,
+    /// Each replaces what the device itself reports of the same kind.
+    pub sensors: Vec<Input>,
+    /// The plug has no power meter, although its family may.
+    pub lacks_meter: bool,
+    /// An earlier run may have left the device's timer set.
+    pub uses_timer: bool,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Device {
+    Tasmota(tasmota::Plug),
+    ShellyGen1(shelly_gen1::Plug),
+    ShellyGen2(shelly_gen2::Plug),
+    Zigbee2Mqtt(zigbee2mqtt::Plug),
+    Esphome(esphome::Plug),
+    Generic(generic::Plug),
+    GoE(go_e::Charger),
+    OpenEvse(openevse::Charger),
+    Evcc(evcc::Charger),
+}
+
+/// What a family needs to know of earlier commands, in order to undo them.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct History {
+    pub timer_used: bool,
+    pub timer_running: bool,
+    /// The highest current that the charger has shown or been given.
+    pub full_current: Option<Amps>,
+}
+
+impl History {
+    /// A charger stores its current, so one left throttled would charge slowly for ever.
+    pub fn restore_current(self, charger: &impl Switch) -> Option<Message> {
+        charger.set_current(self.full_current.filter(|current| *current > Amps::ZERO)?.0 as u8)
+    }
+}
+
+pub(super) trait Switch {
+    /// The topic that no other load may share.
+    fn command_topic(&self) -> String;
+
+    fn inputs(&self) -> Vec<Input>;
+
+    fn set(&self, on: bool) -> Vec<Message>;
+
+    fn query(&self) -> Vec<Message> {
+        Vec::new()
+    }
+
+    /// None for a device that takes no current.
+    fn set_current(&self, _amps: u8) -> Option<Message> {
+        None
+    }
+
+    /// None for a device that has no timer.
+    fn on_for(&self, _time: TimeDelta) -> Option<Vec<Message>> {
+        None
+    }
+
+    /// For a timer that is a stored setting, which would otherwise end every later run.
+    fn clear_timer(&self) -> Option<Message> {
+        None
+    }
+
+    fn release(&self, _history: History) -> Vec<Message> {
+        Vec::new()
+    }
+}
+
+impl Device {
+    pub(super) fn family(&self) -> &dyn Switch {
+        match self {
+            Self::Tasmota(plug) => plug,
+            Self::ShellyGen1(plug) => plug,
+            Self::ShellyGen2(plug) => plug,
+            Self::Zigbee2Mqtt(plug) => plug,
+            Self::Esphome(plug) => plug,
+            Self::Generic(plug) => plug,
+            Self::GoE(charger) => charger,
+            Self::OpenEvse(charger) => charger,
+            Self::Evcc(charger) => charger,
+        }
+    }
+}
+
+impl DeviceSpec {
+    pub fn abilities(&self) -> Abilities {
+        let inputs = self.inputs();
+        let family = self.device.as_ref().map(Device::family);
+        Abilities {
+            switches: family.is_some(),
+            reports_switch: gives(&inputs, Measure::Switch),
+            reports_power: gives(&inputs, Measure::Power),
+            reports_plugged_in: gives(&inputs, Measure::PluggedIn),
+            reports_charge: gives(&inputs, Measure::StateOfCharge),
+            reports_temperature: gives(&inputs, Measure::Temperature),
+            sets_current: family.is_some_and(|family| family.set_current(6).is_some()),
+            has_auto_off: family.is_some_and(|family| family.on_for(TimeDelta::minutes(1)).is_some()),
+        }
+    }
+
+    pub fn command_topic(&self) -> Option<String> {
+        self.device.as_ref().map(|device| device.family().command_topic())
+    }
+
+    pub(super) fn inputs(&self) -> Vec<Input> {
+        let mut own = self.device.as_ref().map(|device| device.family().inputs());
+        if let Some(own) = own.as_mut().filter(|_| self.lacks_meter) {
+            own.retain(|input| input.measure != Measure::Power);
+        }
+        overlaid(own, &self.sensors)
+    }
+}

@@ -1,0 +1,177 @@
+//! All devices of one home: which topics to hear, what a message means, and what to send.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::battery::{BatteryDevice, BatterySpec};
+use super::input::{Input, Measure};
+use super::load::{Device, DeviceSpec, History};
+use super::meter::{Meter, MeterFamily, Meters, USUAL_MAX_POWER};
+use super::payload::Payload;
+use super::tracker::Tracker;
+use crate::model::device::{Command, LoadId, Message, Reading, Subject};
+use crate::model::units::{Amps, Kw};
+
+/// A value that was refused.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{}: {input} on {topic}: {cause}", table_of(.subject))]
+pub struct DecodeError {
+    pub subject: Subject,
+    input: &'static str,
+    topic: String,
+    cause: String,
+}
+
+fn table_of(subject: &Subject) -> String {
+    match subject {
+        Subject::Load(id) => format!("loads.{id}"),
+        Subject::Grid => "meter.grid".to_owned(),
+        Subject::Pv => "meter.pv".to_owned(),
+        Subject::Battery => "battery".to_owned(),
+    }
+}
+
+/// One bad value does not spoil the others in its message.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Decoded {
+    pub readings: Vec<(Subject, Reading)>,
+    pub errors: Vec<DecodeError>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Wiring {
+    switches: HashMap<LoadId, (Device, History)>,
+    meters: Meters,
+    battery: Option<BatterySpec>,
+    trackers: Vec<(Subject, Tracker)>,
+    /// Positions in `trackers`.
+    by_topic: HashMap<String, BTreeSet<usize>>,
+}
+
+impl Wiring {
+    pub fn new(
+        loads: impl IntoIterator<Item = (LoadId, DeviceSpec)>,
+        meters: Meters,
+        battery: Option<BatterySpec>,
+    ) -> Self {
+        let mut wiring = Self::default();
+        for (id, spec) in loads {
+            wiring.listen(Subject::Load(id.clone()), spec.inputs(), USUAL_MAX_POWER);
+            let history = History { timer_used: spec.uses_timer, ..History::default() };
+            wiring.switches.extend(spec.device.map(|device| (id, (device, history))));
+        }
+        if let Some(grid) = &meters.grid {
+            wiring.listen(Subject::Grid, grid.inputs(), grid.max_power);
+        }
+        if let Some(pv) = &meters.pv {
+            let mut inputs = pv.inputs();
+            inputs.retain(|input| matches!(input.measure, Measure::Power | Measure::Counter | Measure::Online));
+            wiring.listen(Subject::Pv, inputs, pv.max_power);
+        }
+        if let Some(battery) = &battery {
+            wiring.listen(Subject::Battery, battery.inputs(), USUAL_MAX_POWER);
+        }
+        Self { meters, battery, ..wiring }
+    }
+
+    fn listen(&mut self, subject: Subject, inputs: Vec<Input>, max_power: Kw) {
+        for input in inputs {
+            let tracker = Tracker::new(input, max_power);
+            for topic in tracker.topics() {
+                self.by_topic.entry(topic.to_owned()).or_default().insert(self.trackers.len());
+            }
+            self.trackers.push((subject.clone(), tracker));
+        }
+    }
+
+    /// Exact topics, in order.
+    pub fn subscriptions(&self) -> Vec<String> {
+        let mut topics: Vec<_> = self.by_topic.keys().cloned().collect();
+        topics.sort();
+        topics
+    }
+
+    /// The readings of a retained message are of unknown age; that is for the caller to weigh.
+    pub fn decode(&mut self, message: &Message) -> Decoded {
+        let mut decoded = Decoded::default();
+        let Some(positions) = self.by_topic.get(&message.topic) else { return decoded };
+        let payload = Payload::new(&message.payload);
+        for position in positions {
+            let (subject, tracker) = &mut self.trackers[*position];
+            match tracker.take(message, &payload) {
+                Ok(reading) => decoded.readings.extend(reading.map(|reading| (subject.clone(), reading))),
+                Err(cause) => decoded.errors.push(DecodeError {
+                    subject: subject.clone(),
+                    input: tracker.measure().name(),
+                    topic: message.topic.clone(),
+                    cause,
+                }),
+            }
+        }
+        for (subject, reading) in &decoded.readings {
+            if let (Subject::Load(id), Reading::CurrentLimit(current)) = (subject, reading)
+                && let Some((_, history)) = self.switches.get_mut(id)
+            {
+                note_current(history, *current);
+            }
+        }
+        decoded
+    }
+
+    /// Empty where the device has no such command. Nothing is retained.
+    pub fn encode(&mut self, subject: &Subject, command: Command) -> Vec<Message> {
+        let query = |meter: &Option<Meter>| meter.as_ref().filter(|_| command == Command::Query).map(Meter::query);
+        match subject {
+            Subject::Load(id) => self.switches.get_mut(id).map(|(device, history)| switch(device, history, command)),
+            Subject::Grid => query(&self.meters.grid),
+            Subject::Pv => query(&self.meters.pv),
+            Subject::Battery => self.battery.as_ref().map(|battery| battery.encode(command)),
+        }
+        .unwrap_or_default()
+    }
+
+    /// What keeps devices talking. Send it on each connect and then every 30 seconds.
+    pub fn keepalives(&self, first_after_connect: bool) -> Vec<Message> {
+        let mut systems = BTreeSet::new();
+        if let Some(Meter { family: Some(MeterFamily::Victron { system, .. }), .. }) = &self.meters.grid {
+            systems.insert(system);
+        }
+        if let Some(BatterySpec { device: BatteryDevice::Victron(system), .. }) = &self.battery {
+            systems.insert(system);
+        }
+        systems.into_iter().map(|system| system.keepalive(first_after_connect)).collect()
+    }
+}
+
+fn note_current(history: &mut History, current: Amps) {
+    history.full_current = Some(history.full_current.map_or(current, |full| full.max(current)));
+}
+
+fn switch(device: &Device, history: &mut History, command: Command) -> Vec<Message> {
+    let family = device.family();
+    let clear_timer = family.clear_timer().filter(|_| history.timer_used);
+    let mut messages = Vec::new();
+    match command {
+        Command::On { current, auto_off } => {
+            // The current goes first, so that the car never starts at an older, higher one.
+            if let Some(current) = current {
+                note_current(history, current);
+                messages.extend(family.set_current(current.0 as u8));
+            }
+            let timed = auto_off.and_then(|time| family.on_for(time));
+            history.timer_running = timed.is_some();
+            history.timer_used |= timed.is_some();
+            messages.extend(timed.unwrap_or_else(|| clear_timer.into_iter().chain(family.set(true)).collect()));
+        }
+        Command::Off => {
+            history.timer_running = false;
+            messages.extend(family.set(false).into_iter().chain(clear_timer));
+        }
+        Command::Release => {
+            messages.extend(clear_timer.into_iter().chain(family.release(*history)));
+            history.timer_running = false;
+        }
+        Command::Query => messages = family.query(),
+        Command::Battery(_) => {}
+    }
+    messages
+}
