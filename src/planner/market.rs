@@ -1,0 +1,156 @@
+//! What power costs one more job, given the other jobs, the peak and the battery.
+
+use std::ops::Range;
+
+use super::model::{Model, Store, greater, lesser};
+use super::place::{Costs, Placement, Scratch, Site};
+use super::state::State;
+
+/// How a job looks at the rest of the plan. None of this is exact, so each result is scored afterwards.
+#[derive(Clone, Copy)]
+pub struct Outlook<'a> {
+    /// The price of each kW above the cap.
+    pub hinge: f64,
+    /// How many times its own part of a peak interval's room one slot may take.
+    pub share: f64,
+    /// How far the battery may move from its course, in kW, paying for energy what it is worth to it.
+    pub reach: f64,
+    /// Added to the price in each slot; empty for none.
+    pub noise: &'a [f64],
+}
+
+impl Outlook<'_> {
+    /// True prices, and a battery that keeps its course.
+    pub fn plain(model: &Model) -> Self {
+        Self { hinge: model.peak.as_ref().map_or(0.0, |peak| peak.price), share: 1.0, reach: 0.0, noise: &[] }
+    }
+
+    /// The most that the battery may give to keep a slot under the import limit.
+    pub fn help(&self, model: &Model, state: &State, slot: usize) -> f64 {
+        let able = model.store.as_ref().filter(|store| store.grid_export || model.limit[slot] >= 0.0);
+        able.map_or(0.0, |store| (self.reach - state.battery.kw[slot]).clamp(0.0, store.discharge))
+    }
+
+    /// Places a lifted job, whose followers are lifted too, where it costs least.
+    pub fn place(&self, model: &Model, state: &mut State, job: usize, scratch: &mut Scratch) {
+        let placement = self.best(model, state, job, scratch);
+        state.put(model, job, placement);
+    }
+
+    fn best(&self, model: &Model, state: &State, job: usize, scratch: &mut Scratch) -> Placement {
+        let task = &model.tasks[job];
+        let site = |job, window| state.site(model, job, window, |t| self.help(model, state, t));
+        let mut own: Site = site(job, state.window(model, job));
+        let last = task.followers.iter().map(|&next| model.tasks[next].window.end).fold(own.window.end, usize::max);
+        // Noise must not talk an optional job into running, as serving its follower would then keep it there.
+        let noise = if task.worth.is_some() && !task.followers.is_empty() { &[] } else { self.noise };
+        let market = Market::new(model, state, &Outlook { noise, ..*self }, own.window.start..last);
+        for &next in &task.followers {
+            let window = &model.tasks[next].window;
+            own.leave_room_for(&site(next, own.window.start.clamp(window.start, window.end)..window.end), &market);
+        }
+        own.best(&market, scratch)
+    }
+}
+
+struct Market<'a> {
+    store: Option<&'a Store>,
+    hinge: f64,
+    first: usize,
+    slots: Vec<Slot>,
+}
+
+#[derive(Default)]
+struct Slot {
+    buy: f64,
+    sell: f64,
+    noise: f64,
+    load: f64,
+    cap: f64,
+    /// The cost with no more load.
+    before: f64,
+    battery: Response,
+}
+
+/// How the battery answers a slot's load.
+#[derive(Default)]
+struct Response {
+    /// It charges while grid power is below the first, and discharges while it is above the second.
+    band: (f64, f64),
+    reach: (f64, f64),
+    limit: f64,
+    charge_worth: f64,
+    discharge_cost: f64,
+}
+
+impl<'a> Market<'a> {
+    fn new(model: &'a Model, state: &State, outlook: &Outlook, span: Range<usize>) -> Self {
+        let slots = Vec::with_capacity(span.len());
+        let mut market = Self { store: model.store.as_ref(), hinge: outlook.hinge, first: span.start, slots };
+        let caps = model.peak.as_ref().map(|_| state.caps(model, outlook.share));
+        for t in span {
+            let mut slot = Slot {
+                buy: model.buy[t],
+                sell: model.sell[t],
+                noise: outlook.noise.get(t).copied().unwrap_or(0.0),
+                load: state.load[t],
+                cap: caps.as_ref().map_or(f64::INFINITY, |caps| caps[t]),
+                ..Slot::default()
+            };
+            if let Some(store) = market.store {
+                let (kw, worth) = (state.battery.kw[t], state.battery.worth[t]);
+                let (charge_worth, discharge_cost) = (worth * store.efficiency, worth / store.efficiency + store.wear);
+                slot.battery = Response {
+                    band: (market.level(&slot, charge_worth), market.level(&slot, discharge_cost.max(charge_worth))),
+                    reach: ((kw - outlook.reach).max(-store.discharge), (kw + outlook.reach).min(store.charge)),
+                    limit: model.limit[t] - state.surge[t],
+                    charge_worth,
+                    discharge_cost,
+                };
+            }
+            slot.before = market.total(&slot, slot.load);
+            market.slots.push(slot);
+        }
+        market
+    }
+
+    /// The grid power up to which one more kW costs less than `price`.
+    fn level(&self, slot: &Slot, price: f64) -> f64 {
+        match price {
+            _ if price > slot.buy + self.hinge => f64::INFINITY,
+            _ if price > slot.buy => slot.cap,
+            _ if price > slot.sell => 0.0,
+            _ => f64::NEG_INFINITY,
+        }
+    }
+
+    fn total(&self, slot: &Slot, load: f64) -> f64 {
+        let grid =
+            |kw: f64| kw * if kw > 0.0 { slot.buy } else { slot.sell } + self.hinge * greater(kw - slot.cap, 0.0);
+        let Some(store) = self.store else { return grid(load) };
+        let Response { band, reach, limit, charge_worth, discharge_cost } = slot.battery;
+        let (lowest, highest) = store.range(load, limit - load);
+        let wanted = lesser(greater(load, band.0), band.1) - load;
+        let kw = lesser(greater(lesser(wanted, reach.1), reach.0), lesser(highest, limit - load));
+        let kw = greater(kw, lowest);
+        grid(load + kw) - kw * if kw > 0.0 { charge_worth } else { discharge_cost }
+    }
+}
+
+impl Costs for Market<'_> {
+    fn cost(&self, slot: usize, kw: f64) -> f64 {
+        let slot = &self.slots[slot - self.first];
+        self.total(slot, slot.load + kw) - slot.before + slot.noise * kw
+    }
+
+    fn kinks(&self, slot: usize, kinks: &mut Vec<f64>) {
+        let Slot { load, cap, battery, .. } = &self.slots[slot - self.first];
+        kinks.extend([-load, cap - load]);
+        if self.store.is_some() {
+            for kw in [battery.reach.0, battery.reach.1] {
+                kinks.extend([-load - kw, cap - load - kw, battery.limit - load - kw]);
+            }
+            kinks.push(battery.limit - load);
+        }
+    }
+}
