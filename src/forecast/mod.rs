@@ -33,6 +33,13 @@ pub struct Observation {
     pub pv: Option<Kw>,
 }
 
+impl Observation {
+    /// From a closed ledger row's `span()`, `grid_less_loads()` and `pv()`; none unless the grid was measured.
+    pub fn if_complete(span: Span, grid_less_loads: Option<Kw>, pv: Option<Kw>) -> Option<Self> {
+        grid_less_loads.map(|grid_less_loads| Self { span, grid_less_loads, pv })
+    }
+}
+
 /// Mean power expected over a span.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Outlook {

@@ -53,6 +53,8 @@ struct Former {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Counter {
     last: Sample,
+    /// When the value last changed. A counter that leaps may have been frozen since then.
+    moved_at: Time,
     /// The rows have all energy up to here.
     booked_until: Time,
     /// A reading that does not follow from the last, and waits for another to confirm it.
@@ -64,7 +66,7 @@ pub struct Counter {
 
 impl Counter {
     pub fn new(at: Time, value: Kwh) -> Self {
-        Self { last: Sample { at, value }, booked_until: at, suspect: None, former: None, held: None }
+        Self { last: Sample { at, value }, moved_at: at, booked_until: at, suspect: None, former: None, held: None }
     }
 
     pub fn booked_until(&self) -> Time {
@@ -78,11 +80,12 @@ impl Counter {
         Some(rested)
     }
 
-    /// The clock was put back by `jump`.
-    pub fn rewind(&mut self, jump: TimeDelta) {
-        self.last.at -= jump;
-        self.booked_until -= jump;
-        self.suspect.iter_mut().chain(&mut self.held).for_each(|sample| sample.at -= jump);
+    /// The clock was put back to `now`.
+    pub fn rewind(&mut self, now: Time) {
+        let samples = self.suspect.iter_mut().chain(&mut self.held).chain([&mut self.last]);
+        for time in samples.map(|sample| &mut sample.at).chain([&mut self.booked_until, &mut self.moved_at]) {
+            *time = now.min(*time);
+        }
         self.former = None;
     }
 
@@ -111,13 +114,16 @@ impl Counter {
         let confirmed = self
             .suspect
             .filter(|suspect| suspect.leads_to(new, most, SLACK) && (rise > Kwh::ZERO || new.value > suspect.value));
-        let may_return = rise > Kwh::ZERO || confirmed.is_some();
+        // One reading a little lower may be an old message that came again.
+        let may_return = rise > Kwh::ZERO || -rise > SLACK || confirmed.is_some();
         if let Some(former) = self.former.filter(|former| may_return && former.sample.leads_to(new, most, SLACK)) {
             return Some(self.return_to(former, new));
         }
         if self.last.leads_to(new, most, SLACK) {
             self.former = self.former.or(self.as_former(new.at));
-            return Some(Booking::Doubtful(self.accept(new, rise), rise));
+            let span = Span::new(self.moved_at, new.at);
+            self.accept(new, rise);
+            return Some(Booking::Doubtful(span, rise));
         }
         let Some(first) = confirmed else {
             self.suspect = self.suspect.filter(|suspect| suspect.value == new.value).or(Some(new));
@@ -129,6 +135,9 @@ impl Counter {
     fn accept(&mut self, new: Sample, booked: Kwh) -> Span {
         if let Some(former) = &mut self.former {
             former.booked += booked;
+        }
+        if new.value != self.last.value {
+            self.moved_at = new.at;
         }
         self.last = new;
         self.suspect = None;
@@ -143,7 +152,7 @@ impl Counter {
     /// The readings since the break were false, and the old track was right.
     fn return_to(&mut self, former: Former, new: Sample) -> Booking {
         let owed = new.value - former.sample.value - former.booked;
-        self.held.take_if(|held| held.at >= former.sample.at);
+        self.held = None;
         let span = self.accept(new, owed);
         if owed >= Kwh::ZERO { Booking::Doubtful(span, owed) } else { Booking::TakeBack(-owed) }
     }
@@ -154,7 +163,7 @@ impl Counter {
         let possible = most * (first.at - self.last.at);
         self.former = self.as_former(new.at);
         if self.former.is_some() && jump > Kwh::ZERO && jump <= possible + most * LONGEST_HOLD {
-            let earlier = self.held.unwrap_or(Sample { at: self.last.at, value: Kwh::ZERO });
+            let earlier = self.held.unwrap_or(Sample { at: self.moved_at, value: Kwh::ZERO });
             self.held = Some(Sample { value: earlier.value + jump, ..earlier });
         }
         let counts_from_zero = first.value <= possible.min(SLACK) && first.value < self.last.value / 2.0;

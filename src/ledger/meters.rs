@@ -145,7 +145,7 @@ impl Ledger {
         // Inverters sleep at night, but a silent grid meter leaves a hole.
         let leaves_hole = flow == Flow::Import && meter.counter.is_none();
         if let Some(before) = before.filter(|before| leaves_hole && before.booked_until < now) {
-            self.book.revise(Span::new(before.heard, now), |row| row.spread = true);
+            self.book.revise(Span::new(before.heard, now), |row| row.spread |= row.grid_ms < SLOT_MS);
         }
     }
 

@@ -271,8 +271,8 @@ impl Ledger {
                 self.requote(slot, now, prices);
             }
         }
-        if let Some(jump) = good_before.map(|good| good - now).filter(|jump| *jump > TimeDelta::zero()) {
-            self.state.meters.iter_mut().flat_map(|meter| &mut meter.counter).for_each(|counter| counter.rewind(jump));
+        if good_before.is_some_and(|good| now < good) {
+            self.state.meters.iter_mut().flat_map(|meter| &mut meter.counter).for_each(|counter| counter.rewind(now));
             self.book.edit(slot, prices).spread = true;
             // Rows close once, unless the clock was so far ahead that none would close for days.
             self.state.closed_until.take_if(|closed| *closed - now > TimeDelta::days(1));
