@@ -14,6 +14,8 @@ const SHADE_RATE: f64 = 0.035;
 const PRODUCTION_RATE: f64 = 0.08;
 const WEATHER_RATE: f64 = 0.45;
 const WEATHER_HOURS: f64 = 4.0;
+/// After this long with no reading, the season has moved on, or the array is gone.
+const PRODUCTION_KEEPS: TimeDelta = TimeDelta::days(14);
 /// Added to both sides of a ratio, so that a few watts at dawn say little.
 const SHADE_DOUBT: Kw = Kw(0.2);
 const WEATHER_DOUBT: Kw = Kw(0.1);
@@ -114,7 +116,8 @@ impl Pv {
     fn estimate(&self, span: Span, array: Option<&PvArray>) -> Kw {
         let middle = span.start + span.length() / 2;
         let clear_sky = array.and_then(|array| clear_sky::power(array, middle));
-        let recent = self.production.at(span.start).get();
+        let is_fresh = self.weather_at.is_some_and(|measured| span.start - measured < PRODUCTION_KEEPS);
+        let recent = self.production.at(span.start).get().filter(|_| is_fresh);
         match (recent, clear_sky) {
             // An inverter that sleeps at night never teaches that the evenings have drawn in.
             (Some(recent), Some(clear_sky)) => {

@@ -15,7 +15,7 @@ fn hour(hours: i64) -> Span {
 fn live(forecaster: &mut Forecaster, hours: std::ops::Range<i64>, base_and_pv: impl Fn(Time) -> (f64, Option<f64>)) {
     for span in SlotLength::Quarter.slots_over(Span::new(hour(hours.start).start, hour(hours.end).start)) {
         let (base, pv) = base_and_pv(span.start);
-        forecaster.learn(Observation { span, grid_less_loads: Kw(base - pv.unwrap_or(0.0)), pv: pv.map(Kw) });
+        forecaster.learn(Observation::if_complete(span, Some(Kw(base - pv.unwrap_or(0.0))), pv.map(Kw)).unwrap());
     }
 }
 
@@ -122,6 +122,14 @@ fn with_no_location_an_old_forecast_stands_in_until_production_is_known() {
     assert!(stale.pv_estimated && Kw(1.0) < stale.pv && stale.pv < Kw(3.0));
     live(&mut forecaster, 24 * 5..24 * 8, |time| (0.4, Some(sun(time) / 3.0)));
     assert_near(seen_from(&forecaster, 24 * 8, 24 * 8 + 10).pv, 1.0, 0.02);
+}
+
+#[test]
+fn production_that_is_no_longer_measured_is_not_expected_for_ever() {
+    let mut forecaster = Forecaster::new(ZONE, None, Kw(0.4));
+    live(&mut forecaster, 0..48, |time| (0.4, Some(sun(time))));
+    assert_near(seen_from(&forecaster, 48, 58).pv, 3.0, 0.1);
+    assert_eq!(seen_from(&forecaster, 24 * 30, 24 * 30 + 10).pv, Kw::ZERO);
 }
 
 #[test]

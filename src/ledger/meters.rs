@@ -13,6 +13,8 @@ use crate::model::units::{Kw, Kwh};
 
 /// Export and PV counters often fall silent while they stand still, and wake with a rise up to this.
 const WAKING_RISE: Kwh = Kwh(0.1001);
+/// After this long a silence of its counter, a flow is booked from power until the counter is back.
+const BRIDGE_AFTER: TimeDelta = TimeDelta::minutes(90);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Flow {
@@ -79,6 +81,8 @@ pub struct Meter {
     pub counter: Option<Counter>,
     power: Option<HeldPower>,
     remainder_wh: f64,
+    /// What was booked from power while the counter was silent.
+    bridged: Kwh,
 }
 
 impl Meter {
@@ -104,7 +108,15 @@ impl Ledger {
             return true;
         };
         for booking in counter.read(now, value, most).into_iter().flatten() {
+            let bridged = std::mem::take(&mut self.meter(flow).bridged);
             match booking {
+                Booking::Measured(span, energy) if energy < bridged => {
+                    self.book_energy(flow, span, Kwh::ZERO, true, prices);
+                    self.take_back(flow, now, bridged - energy);
+                }
+                Booking::Measured(span, energy) | Booking::Doubtful(span, energy) if bridged > Kwh::ZERO => {
+                    self.book_energy(flow, span, (energy - bridged).max(Kwh::ZERO), true, prices);
+                }
                 Booking::Measured(span, energy) => self.book_rise(flow, span, energy, prices),
                 Booking::Doubtful(span, energy) => self.book_energy(flow, span, energy, true, prices),
                 Booking::TakeBack(energy) => self.take_back(flow, now, energy),
@@ -162,6 +174,10 @@ impl Ledger {
         let power = held.power;
         let unbooked = match &mut meter.counter {
             Some(counter) if power == Kw::ZERO => counter.rest(span),
+            Some(counter) if span.start - counter.booked_until() >= BRIDGE_AFTER => {
+                meter.bridged += power * span.length();
+                return self.book_energy(flow, span, power * span.length(), true, prices);
+            }
             Some(_) => None,
             None => (!expects_counter || span.end - held.first_heard > LONGEST_COUNTER_GAP).then_some(span),
         };

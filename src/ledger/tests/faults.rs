@@ -150,6 +150,20 @@ fn power_stands_in_for_a_counter_that_never_reports() {
 }
 
 #[test]
+fn power_bridges_a_silent_counter_which_has_the_last_word_when_it_is_back() {
+    for counted in [12.0, 7.0] {
+        let mut books = Books::new(COUNTERS);
+        books.import(minute(0), 100.0);
+        (0..=600).for_each(|time| books.power(minute(time), 1.0));
+        assert_eq!((books.row(300).import_wh, books.row(300).spread), (250, true));
+        books.restart();
+        books.import(minute(600), 100.0 + counted);
+        assert_eq!(books.total().import_kwh, Kwh(counted));
+        assert!(books.row(0).spread);
+    }
+}
+
+#[test]
 fn a_flood_of_readings_loses_no_fraction_of_a_watt_hour() {
     let mut books = Books::new(Metering::default());
     (0..=10_000).for_each(|step| books.power(minute(0) + TimeDelta::milliseconds(360 * step), 0.007));
