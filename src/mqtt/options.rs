@@ -43,6 +43,7 @@ pub fn build(config: &MqttConfig, status_topic: Option<&str>) -> Result<MqttOpti
     Ok(options)
 }
 
+#[expect(deprecated, reason = "ring is the provider that builds without cmake")]
 fn client_config(tls: &Tls) -> Result<ClientConfig, MqttError> {
     let builder = ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
         .with_safe_default_protocol_versions()
