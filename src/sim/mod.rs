@@ -1,1 +1,4 @@
-//! The sim.
+//! A simulated home, for the demo, the back-test and tests.
+
+pub mod home;
+pub mod wire;
