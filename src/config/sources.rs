@@ -1,9 +1,12 @@
 //! The `[tariff]` and `[pv]` tables.
 
+mod mapped;
 mod origin;
 mod prices;
 mod pv;
 mod tariff;
+#[cfg(test)]
+mod tests;
 mod timetable;
 
 use super::home::Home;
@@ -22,7 +25,7 @@ pub struct SourceConfig {
 
 pub fn read(root: &Section, home: &Home) -> SourceConfig {
     let (tariffs, mut chains) = tariff::read(root, home);
-    let (pv, forecasts) = root.section("pv").map(|section| pv::read(&section)).unzip();
+    let (pv, forecasts) = root.section("pv").map(|section| pv::read(&section, home.zone)).unzip();
     chains.extend(forecasts);
     chains.retain(|chain| !chain.feeds.is_empty());
     SourceConfig { tariffs, pv, feeds: Feeds { zone: home.zone, chains } }

@@ -80,6 +80,14 @@ impl<T: Copy> Series<T> {
         self.over(span).iter().map(|point| point.span().overlap(span)).sum::<TimeDelta>() == span.length()
     }
 
+    /// The stretches of `span` that no point covers.
+    pub fn gaps(&self, span: Span) -> impl Iterator<Item = Span> {
+        let points = self.over(span);
+        let starts = std::iter::once(span.start).chain(points.iter().map(|point| point.end));
+        let ends = points.iter().map(|point| point.start).chain([span.end]);
+        starts.zip(ends).filter(|(start, end)| start < end).map(|(start, end)| Span::new(start, end))
+    }
+
     pub fn forget_before(&mut self, time: Time) {
         self.0.drain(..self.0.partition_point(|point| point.end <= time));
     }

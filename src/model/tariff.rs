@@ -179,12 +179,5 @@ fn share(part: TimeDelta, whole: Span) -> f64 {
     in_hours(part) / in_hours(whole.length())
 }
 
-impl<T: Copy> Series<T> {
-    /// The stretches of `span` that no point covers.
-    pub fn gaps(&self, span: Span) -> impl Iterator<Item = Span> {
-        let points = self.over(span);
-        let starts = std::iter::once(span.start).chain(points.iter().map(|point| point.end));
-        let ends = points.iter().map(|point| point.start).chain([span.end]);
-        starts.zip(ends).filter(|(start, end)| start < end).map(|(start, end)| Span::new(start, end))
-    }
-}
+#[cfg(test)]
+mod tests;

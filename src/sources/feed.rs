@@ -1,5 +1,6 @@
 //! The configured sources, in the order in which they are trusted.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use chrono::TimeDelta;
@@ -7,10 +8,12 @@ use chrono_tz::Tz;
 use serde::Serialize;
 
 use super::http::Harvest;
+use super::mapping::Mapping;
 use super::memory::fingerprint;
-use super::reading::{Fault, Sample, Unit, stamp};
+use super::reading::{Fault, Reading, Sample, Unit, stamp};
 use super::service::{Address, Quota, Rhythm, Service};
 use super::shape;
+use super::sheet::Sheet;
 use crate::config::Secret;
 use crate::model::series::Series;
 use crate::model::tariff::{Direction, PRICE_HISTORY};
@@ -71,7 +74,16 @@ pub struct Feed {
 #[derive(Clone, Debug)]
 pub enum Origin {
     /// `secret` repeats the service's key, so that settings which differ only in it compare as different.
-    Web { service: Arc<dyn Service>, address: Option<Address>, secret: Option<Secret> },
+    Web {
+        service: Arc<dyn Service>,
+        address: Option<Address>,
+        secret: Option<Secret>,
+    },
+    Mqtt {
+        topics: Vec<String>,
+        mapping: Mapping,
+    },
+    File(Sheet),
     /// The same power every day, in equal steps from local midnight.
     Daily(Vec<Kw>),
 }
@@ -90,6 +102,8 @@ impl Origin {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Web { service, .. } => service.name(),
+            Self::Mqtt { .. } => "json",
+            Self::File(_) => "csv",
             Self::Daily(_) => "daily",
         }
     }
@@ -103,7 +117,19 @@ impl Origin {
     pub(super) fn rhythm(&self) -> Option<Rhythm> {
         match self {
             Self::Web { service, .. } => Some(service.rhythm()),
+            Self::Mqtt { .. } => None,
+            Self::File(_) => Some(Rhythm::Every(TimeDelta::minutes(15))),
             Self::Daily(_) => Some(Rhythm::Every(TimeDelta::hours(6))),
+        }
+    }
+
+    /// Reads a saved reply, message or file with this source's settings.
+    pub fn read_saved(&self, file: &Path, text: &str) -> Option<Result<Reading, Fault>> {
+        match self {
+            Self::Web { service, .. } => service.mapping().map(|mapping| mapping.read(text)),
+            Self::Mqtt { mapping, .. } => Some(mapping.read(text)),
+            Self::File(sheet) => Some(Sheet { path: file.to_owned(), ..sheet.clone() }.read()),
+            Self::Daily(_) => None,
         }
     }
 

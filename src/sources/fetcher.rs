@@ -44,7 +44,7 @@ pub struct Health {
     pub error: Option<String>,
     pub last_success: Option<Time>,
     pub data_until: Option<Time>,
-    /// None for a source that sends its data unasked.
+    /// None during a call, and for a source that sends its data unasked.
     pub next_try: Option<Time>,
 }
 
@@ -52,6 +52,7 @@ pub struct Fetcher {
     /// Each role's first source, followed by its fallbacks.
     suppliers: Vec<Supplier>,
     records: Records,
+    asks_every_fallback: bool,
     calls: JoinSet<Harvest>,
     /// Which supplier each call is for.
     callers: HashMap<Id, usize>,
@@ -69,6 +70,7 @@ impl Fetcher {
         Self {
             suppliers: suppliers.collect(),
             records: Records::new(Box::new(memory)),
+            asks_every_fallback: false,
             calls: JoinSet::new(),
             callers: HashMap::new(),
             reported: Vec::new(),
@@ -116,6 +118,11 @@ impl Fetcher {
         self.suppliers.iter_mut().for_each(|supplier| supplier.hurry(&self.records, now));
     }
 
+    /// Asks fallbacks even while they are not needed, to show whether they work.
+    pub fn ask_fallbacks_too(&mut self) {
+        self.asks_every_fallback = true;
+    }
+
     /// The MQTT topics to subscribe to.
     pub fn topics(&self) -> Vec<String> {
         self.suppliers.iter().flat_map(Supplier::topics).cloned().collect()
@@ -149,8 +156,12 @@ impl Fetcher {
     /// A fallback waits until every source before it falls short.
     fn due(&self, index: usize, now: Time) -> Option<Time> {
         let supplier = self.suppliers.get(index)?;
+        if self.suppliers.iter().any(|other| other.is_calling_for(supplier)) {
+            return None;
+        }
         let mut due = supplier.due(&self.records, now)?.max(now);
-        for before in self.suppliers.get(index.checked_sub(supplier.rank)?..index)? {
+        let awaited = if self.asks_every_fallback { 0 } else { supplier.rank };
+        for before in self.suppliers.get(index.checked_sub(awaited)?..index)? {
             due = due.max(before.falls_short(&self.records, now)?);
         }
         Some(due)

@@ -59,8 +59,13 @@ async fn fetch_into(
         let mut page = Some(request.url(&base));
         for _ in 0..MOST_PAGES {
             let Some(url) = page.take() else { break };
-            let reply = send(&client, url.clone(), request, query.now).await?;
-            let reading = reply.interpret(request, |body| service.read(body, index, query))?;
+            let read = |body: &str| service.read(body, index, query);
+            let reading = send(&client, url.clone(), request, query.now).await?.interpret(request, read)?;
+            if let Some(other) = request.otherwise.as_ref().filter(|_| reading.series.at(query.now).is_none()) {
+                let reply = send(&client, other.url(&base), other, query.now).await?;
+                // It goes in first, so that the first choice's values lie on top.
+                readings.push(reply.interpret(other, read)?);
+            }
             page = reading.next.as_deref().map(|link| next_page(&url, link)).transpose()?;
             readings.push(reading);
         }
@@ -129,11 +134,15 @@ async fn send(client: &Client, url: Url, request: &Request, now: Time) -> Result
     let mut bytes = Vec::new();
     while let Some(chunk) = response.chunk().await.map_err(|error| transport_fault(&host, error))? {
         if (bytes.len() + chunk.len()) as u64 > LARGEST_REPLY {
-            return Err(Fault::malformed(format!("the reply is larger than the limit of {} kB", LARGEST_REPLY / 1024)));
+            return Err(too_large());
         }
         bytes.extend_from_slice(&chunk);
     }
     Ok(Reply { status: response.status(), retry_at: retry_after(&response, now), body: text::decode(&bytes) })
+}
+
+pub fn too_large() -> Fault {
+    Fault::malformed(format!("the reply is larger than the limit of {} kB", LARGEST_REPLY / 1024))
 }
 
 fn retry_after(response: &Response, now: Time) -> Option<Time> {

@@ -82,3 +82,17 @@ pub fn expect_unit(stated: &Value, expected: &str) -> Result<(), Fault> {
     let agrees = stated.is_null() || plain(stated).replace(' ', "").eq_ignore_ascii_case(expected);
     if agrees { Ok(()) } else { Err(wrong("unit", stated, expected)) }
 }
+
+/// The pairs of two parallel lists.
+pub fn side_by_side<'a>(
+    parent: &'a Value,
+    one: &str,
+    other: &str,
+) -> Result<impl Iterator<Item = (&'a Value, &'a Value)> + use<'a>, Fault> {
+    let (left, right) = (list(parent, one)?, list(parent, other)?);
+    if left.len() != right.len() {
+        let text = format!("\"{one}\" has {} entries, but \"{other}\" has {}", left.len(), right.len());
+        return Err(Fault::malformed(text));
+    }
+    Ok(left.iter().zip(right))
+}

@@ -5,6 +5,8 @@ mod feed;
 mod fetcher;
 mod http;
 mod json;
+mod mapping;
+mod measure;
 mod memory;
 mod reading;
 mod records;
@@ -12,11 +14,18 @@ mod schedule;
 mod service;
 pub mod services;
 mod shape;
+mod sheet;
 mod supplier;
+#[cfg(test)]
+mod tests;
 
 pub use critical_peak::{CriticalPeak, parse_critical_peak};
 pub use feed::{Chain, Conversion, Feed, Feeds, Origin, Role};
 pub use fetcher::{Fetcher, Health, Update};
+pub use http::LARGEST_REPLY;
+pub use mapping::{MappedUrl, Mapping, PRESETS};
+pub use measure::Measure;
 pub use memory::{InMemory, Memory};
-pub use reading::{Cause, Fault, LARGEST_ARRAY_KW, Reading, Unit};
+pub use reading::{Cause, Fault, LARGEST_ARRAY_KW, Reading, stamp};
 pub use service::{Address, Service};
+pub use sheet::Sheet;

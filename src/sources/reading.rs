@@ -107,7 +107,14 @@ impl Reading {
     }
 
     /// Takes rows in any order, and refuses them all if one cannot be true.
-    pub fn new(unit: Unit, mut rows: Vec<Row>) -> Result<Self, Fault> {
+    pub fn new(unit: Unit, rows: Vec<Row>) -> Result<Self, Fault> {
+        let reading = Self::unchecked(unit, rows)?;
+        reading.unit.check(&reading.series)?;
+        Ok(reading)
+    }
+
+    /// For values that are not yet in `unit`.
+    pub fn unchecked(unit: Unit, mut rows: Vec<Row>) -> Result<Self, Fault> {
         // Of two rows that start together the shorter comes last, and so wins.
         rows.sort_by_key(|row| (row.start, std::cmp::Reverse(row.end)));
         rows.dedup();
@@ -124,14 +131,13 @@ impl Reading {
                 None => reading.blanks.push(row.start),
             }
         }
-        reading.unit.check(&reading.series)?;
         Ok(reading)
     }
 
     /// What a user should know of rows that had no value.
     pub fn remark(&self) -> Option<String> {
         let first = stamp(*self.blanks.first()?);
-        Some(format!("null in place of {} of the values, first at {first}; they count as missing", self.blanks.len()))
+        Some(format!("{} of the values are null or empty, first at {first}; they count as missing", self.blanks.len()))
     }
 }
 

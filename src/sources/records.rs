@@ -76,12 +76,15 @@ impl Records {
 
     fn save(&mut self, key: &str, document: &impl Serialize) -> bool {
         let Ok(text) = serde_json::to_string(document) else { return false };
+        let was_working = self.unsaved.is_empty();
         self.unsaved.remove(key);
         if self.memory.load(key).as_ref() == Some(&text) {
             return true;
         }
         let Err(error) = self.memory.save(key, &text) else { return true };
-        tracing::warn!("cannot store {key}: {error}");
+        if was_working {
+            tracing::warn!("cannot store prices and forecasts: {error}");
+        }
         self.unsaved.insert(key.to_owned(), text);
         false
     }

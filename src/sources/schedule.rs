@@ -62,11 +62,10 @@ impl Pace {
                 let costly = back_off(TimeDelta::seconds(10), 8, state.costly_failures, TimeDelta::hours(3));
                 tried + stretch(costly.max(after_failures(state)))
             }
-            _ if state.failures > 0 && urgent => tried,
+            Rhythm::Every(interval) if urgent && self.scarce && state.failures == 0 => tried + interval / 4,
+            _ if urgent => tried,
             _ if state.failures > 0 => tried + stretch(after_failures(state)),
-            Rhythm::Every(interval) if urgent => tried + interval / 4,
             Rhythm::Every(interval) => tried + stretch(interval),
-            Rhythm::DayAhead(_) if urgent => tried,
             Rhythm::DayAhead(_) if state.misses > 0 => {
                 tried + stretch(back_off(TimeDelta::minutes(5), 2, state.misses, TimeDelta::minutes(30)))
             }

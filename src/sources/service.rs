@@ -6,6 +6,7 @@ use chrono::{NaiveTime, TimeDelta};
 use chrono_tz::Tz;
 use url::Url;
 
+use super::mapping::Mapping;
 use super::memory::fingerprint;
 use super::reading::{Fault, Reading};
 use crate::config::Secret;
@@ -24,6 +25,11 @@ pub trait Service: fmt::Debug + Send + Sync {
     fn rhythm(&self) -> Rhythm;
 
     fn quota(&self) -> Option<Quota> {
+        None
+    }
+
+    /// The user's mapping, for a service that has no parser of its own.
+    fn mapping(&self) -> Option<&Mapping> {
         None
     }
 
@@ -78,8 +84,10 @@ pub struct Request {
     pub bearer: Option<Secret>,
     /// JSON to POST.
     pub body: Option<String>,
-    /// A secret that travels in the address, to be kept out of messages.
-    pub hidden: Option<Secret>,
+    /// Secrets that travel in the address, to be kept out of messages.
+    pub hidden: Vec<Secret>,
+    /// What to ask instead if the reply has nothing for the present.
+    pub otherwise: Option<Box<Request>>,
 }
 
 impl Request {

@@ -4,7 +4,7 @@ use chrono::TimeDelta;
 use chrono_tz::Tz;
 
 use super::feed::{Feed, Origin, Role};
-use super::http::{self, Harvest};
+use super::http::{self, Harvest, LARGEST_REPLY};
 use super::reading::{Cause, Fault, Reading, Sample, Unit, stamp};
 use super::records::Records;
 use super::schedule::{self, LONGEST_HOLD, Pace, State};
@@ -13,6 +13,7 @@ use super::shape;
 use crate::model::calendar::{local_date, midnight};
 use crate::model::series::Series;
 use crate::model::time::{Span, Time};
+use crate::text;
 
 /// How far back prices are asked for after an outage.
 const LONGEST_CATCH_UP: TimeDelta = TimeDelta::days(14);
@@ -67,7 +68,7 @@ impl Supplier {
     }
 
     pub fn topics(&self) -> &[String] {
-        &[]
+        if let Origin::Mqtt { topics, .. } = &self.feed.origin { topics } else { &[] }
     }
 
     /// Whether another process has stored a reply since `note_seen`.
@@ -79,16 +80,20 @@ impl Supplier {
         self.seen_success = self.state(records, now).last_success;
     }
 
-    /// Data that is only minutes old needs no refresh.
+    /// Whether the call under way will answer for `other` too, which has the same settings.
+    pub fn is_calling_for(&self, other: &Self) -> bool {
+        self.under_way.is_some() && self.key == other.key
+    }
+
+    /// A source that may not be asked at this moment keeps its rhythm.
     pub fn hurry(&mut self, records: &Records, now: Time) {
         self.urgent = self.pace.is_some_and(|pace| pace.due(&self.state(records, now), true, now) <= now);
     }
 
     pub fn due(&self, records: &Records, now: Time) -> Option<Time> {
-        let pace = self.pace.filter(|_| self.under_way.is_none())?;
+        let pace = self.pace?;
         let state = self.state(records, now);
-        let is_local = !matches!(self.feed.origin, Origin::Web { .. });
-        if is_local && (self.urgent || !self.has_called) {
+        if !matches!(self.feed.origin, Origin::Web { .. }) && !self.has_called {
             return Some(now);
         }
         let unsatisfied = state.failures > 0 || state.misses > 0;
@@ -150,7 +155,17 @@ impl Supplier {
         records.put_state(&self.key, &state);
     }
 
-    pub fn hear(&self, _records: &mut Records, _payload: &[u8], _now: Time) {}
+    pub fn hear(&self, records: &mut Records, payload: &[u8], now: Time) {
+        let Origin::Mqtt { mapping, .. } = &self.feed.origin else { return };
+        let reading = match payload.len() as u64 {
+            // An empty message clears a retained topic.
+            0 => return,
+            1..=LARGEST_REPLY => mapping.read(&text::decode(payload)),
+            _ => Err(http::too_large()),
+        };
+        let state = self.absorb(records, &reading.into(), now);
+        records.put_state(&self.key, &state);
+    }
 
     /// Stores whatever is good in `harvest`, and gives the state that follows.
     fn absorb(&self, records: &mut Records, harvest: &Harvest, now: Time) -> State {
@@ -238,6 +253,11 @@ impl Supplier {
 async fn call(origin: Origin, query: Query) -> Harvest {
     match origin {
         Origin::Web { service, address, .. } => http::fetch(service.as_ref(), address.as_ref(), &query).await,
+        Origin::Mqtt { .. } => Harvest::default(),
+        Origin::File(sheet) => {
+            let reading = tokio::task::spawn_blocking(move || sheet.read()).await;
+            reading.unwrap_or_else(|_| Err(Fault::malformed("reading the file failed"))).into()
+        }
         Origin::Daily(day) => {
             let span = Span::new(query.span.start, query.span.end + TimeDelta::days(2));
             Ok(Reading { series: shape::repeat_daily(&day, query.zone, span), ..Reading::empty(Unit::Kw) }).into()

@@ -2,6 +2,7 @@
 
 mod database;
 mod lock;
+mod memory;
 mod rows;
 mod schema;
 #[cfg(test)]

@@ -1,6 +1,8 @@
 //! Text as people save it, turned into text that parsers accept.
 
 pub mod moment;
+pub mod number;
+pub mod table;
 
 use std::fs::File;
 use std::io::Read;

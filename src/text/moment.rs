@@ -187,6 +187,13 @@ impl Sequence {
         Self { zone, previous: None, newest_first: false }
     }
 
+    /// The same time of day on the next day, which then counts as the latest in the list.
+    pub fn a_day_later(&mut self, time: Time) -> Time {
+        let later = resolve(self.zone, time.with_timezone(&self.zone).naive_local() + TimeDelta::days(1));
+        (self.previous, self.newest_first) = (Some(later), false);
+        later
+    }
+
     pub fn place(&mut self, moment: Moment) -> Result<Time, &'static str> {
         let time = match moment {
             Moment::Exact(time) => time,

@@ -1,10 +1,14 @@
 //! The `[pv]` table: the array, and the sources of its forecast.
 
+use chrono_tz::Tz;
+
+use super::mapped::{self, Content};
 use super::origin::{self, code, web};
 use crate::config::section::Section;
 use crate::model::solar::{Location, Plane, PvArray};
-use crate::model::units::Kw;
+use crate::model::units::{Kw, Percent};
 use crate::sources::services::forecast_solar::ForecastSolar;
+use crate::sources::services::open_meteo::OpenMeteo;
 use crate::sources::services::solcast::Solcast;
 use crate::sources::{Chain, Conversion, Feed, LARGEST_ARRAY_KW, Origin, Role};
 
@@ -13,15 +17,27 @@ const MOST_PLANES: usize = 6;
 /// Reads a source from its own table, which is `[pv]` itself or one of its fallbacks.
 type Reader = fn(&Section, &Site) -> Option<Origin>;
 
-const SOURCES: &[(&str, Reader)] =
-    &[("forecast-solar", forecast_solar), ("solcast", solcast), ("daily", daily), ("clear-sky", clear_sky)];
+const SOURCES: &[(&str, Reader)] = &[
+    ("forecast-solar", forecast_solar),
+    ("open-meteo", open_meteo),
+    ("solcast", solcast),
+    ("json", |section, site| mapped::json(section, site.content())),
+    ("csv", |section, site| mapped::csv(section, site.content())),
+    ("daily", daily),
+    ("clear-sky", clear_sky),
+];
 
 struct Site<'a> {
     table: &'a Section<'a>,
     array: &'a PvArray,
+    zone: Tz,
 }
 
 impl Site<'_> {
+    fn content(&self) -> Content {
+        Content { currency: None, home_zone: self.zone }
+    }
+
     /// The place and the planes, for a source that cannot do without them.
     fn required(&self) -> Option<(Location, Vec<Plane>)> {
         self.table.require("latitude", "48.2").require("longitude", "16.4");
@@ -30,9 +46,9 @@ impl Site<'_> {
     }
 }
 
-pub fn read(section: &Section) -> (PvArray, Chain) {
+pub fn read(section: &Section, zone: Tz) -> (PvArray, Chain) {
     let array = array(section);
-    let site = Site { table: section, array: &array };
+    let site = Site { table: section, array: &array, zone };
     let peak = Some(array.planes.iter().map(|plane| plane.peak).sum()).filter(|peak| *peak > Kw::ZERO);
     let feeds = std::iter::once(section.clone()).chain(origin::fallbacks(section)).filter_map(|table| {
         let origin = origin::kind(&table, SOURCES, "\"forecast-solar\"")?(&table, &site)?;
@@ -71,6 +87,11 @@ fn plane(section: &Section) -> Option<Plane> {
 fn forecast_solar(section: &Section, site: &Site) -> Option<Origin> {
     let key = section.secret("api_key");
     web(section, site.required().map(|(location, planes)| ForecastSolar { location, planes, key: key.clone() }), key)
+}
+
+fn open_meteo(section: &Section, site: &Site) -> Option<Origin> {
+    let loss = Percent(section.number("loss_percent", 0.0..=90.0).unwrap_or(10.0));
+    web(section, site.required().map(|(location, planes)| OpenMeteo { location, planes, loss }), None)
 }
 
 fn solcast(section: &Section, _: &Site) -> Option<Origin> {

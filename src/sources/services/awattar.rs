@@ -2,6 +2,7 @@
 
 use chrono::TimeDelta;
 
+use super::pick_area;
 use crate::sources::json;
 use crate::sources::reading::{Fault, Reading, Row, Unit, scaled};
 use crate::sources::service::{Query, Quota, Request, Rhythm, Service};
@@ -39,12 +40,15 @@ impl Service for Awattar {
     }
 
     fn read(&self, body: &str, _: usize, _: &Query) -> Result<Reading, Fault> {
-        parse(body)
+        parse(body, Some(if matches!(self, Self::Austria) { "AT" } else { "DE" }))
     }
 }
 
-pub fn parse(body: &str) -> Result<Reading, Fault> {
+pub fn parse(body: &str, area: Option<&str>) -> Result<Reading, Fault> {
     let reply = json::parse(body)?;
+    // The reply names its own path, as in /at/v1/marketdata.
+    let country = reply["url"].as_str().and_then(|path| path.split('/').nth(1)).filter(|part| part.len() == 2);
+    pick_area(country, area.map(|area| area.trim_end_matches("-LU")))?;
     let rows = json::list(&reply, "data")?.iter().map(|row| {
         json::expect_unit(&row["unit"], "EUR/MWh")?;
         let price = json::number(row, "marketprice")?.map(|price| scaled(price, 1000.0));

@@ -47,7 +47,7 @@ impl Service for ForecastSolar {
             let figures = [latitude, longitude, plane.tilt.round(), from_south(plane).round() + 0.0, plane.peak.0];
             let start = self.key.iter().map(Secret::expose).chain(["estimate"]).map(str::to_owned);
             let path = start.chain(figures.map(|figure| figure.to_string()));
-            Request { hidden: self.key.clone(), ..Request::to(path).with("time", "seconds") }
+            Request { hidden: self.key.iter().cloned().collect(), ..Request::to(path).with("time", "seconds") }
         };
         self.planes.iter().map(request).collect()
     }
