@@ -1,11 +1,11 @@
 //! The `[mqtt]` table.
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use super::Secret;
 use super::devices::topic;
 use super::section::Section;
+use super::{Config, ConfigError, LARGEST_FILE, Secret, read_with};
 
 pub const PLAIN_PORT: u16 = 1883;
 pub const TLS_PORT: u16 = 8883;
@@ -45,6 +45,22 @@ impl Default for MqttConfig {
             prefix: USUAL_PREFIX.to_owned(),
             client_id: client_id_for(USUAL_PREFIX),
         }
+    }
+}
+
+impl MqttConfig {
+    /// Reads `[mqtt]` alone, from a file whose other tables may be unfinished.
+    pub fn load(file: &Path) -> Result<Self, ConfigError> {
+        let Ok(text) = crate::text::read_file(file, LARGEST_FILE) else {
+            // The full reader words the error.
+            return Config::load(file).map(|_| Self::default());
+        };
+        let variables =
+            std::env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
+        read_with(&text, file, variables.collect(), |root| {
+            root.skip_unread();
+            read(root)
+        })
     }
 }
 

@@ -1,6 +1,7 @@
 //! One file per device family: commands to messages, and messages to readings.
 
 pub mod battery;
+pub mod discovery;
 pub mod dsmr_reader;
 pub mod esphome;
 pub mod evcc;

@@ -44,6 +44,11 @@ pub fn start(config: &MqttConfig) -> Result<MqttConfig, MqttError> {
     Ok(MqttConfig { broker: Broker::Embedded { listen }, ..config.clone() })
 }
 
+/// rumqttd's router panics on a topic whose first character is not ASCII.
+pub(super) fn can_carry(topic: &str) -> bool {
+    topic.starts_with(|first: char| first.is_ascii())
+}
+
 /// Where this machine finds a broker that listens on `listen`.
 pub(super) fn reachable(listen: SocketAddr) -> SocketAddr {
     match listen {

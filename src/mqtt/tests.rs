@@ -186,6 +186,17 @@ async fn the_embedded_broker_admits_only_the_right_password() {
     connected(&config, Role::Visitor, &[]).await;
 }
 
+#[tokio::test]
+async fn a_topic_that_would_end_the_embedded_broker_is_never_sent_to_it() {
+    let config = embedded(None);
+    let error = Link::start(&config, Role::Daemon, vec!["Öl/state".into()]).unwrap_err();
+    assert!(error.to_string().contains("plain letter"), "{error}");
+    let mut daemon = connected(&config, Role::Daemon, &["cellar/Öl"]).await;
+    assert!(!daemon.publish(Message::new("Öl/set", "ON")));
+    assert!(daemon.publish(Message::new("cellar/Öl", "ON")));
+    assert_eq!(message(&mut daemon).await.topic, "cellar/Öl");
+}
+
 #[test]
 fn a_port_that_is_taken_is_explained() {
     let taken = TcpListener::bind("127.0.0.1:0").unwrap();

@@ -5,7 +5,7 @@ use crate::config::read_fragment;
 use crate::devices::{BatterySpec, DeviceSpec, Meters, Wiring};
 use crate::model::device::LoadId;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Devices {
     pub loads: Vec<(LoadId, DeviceSpec)>,
     pub meters: Meters,

@@ -4,7 +4,7 @@ mod battery;
 mod load;
 mod meter;
 mod sensor;
-pub(super) mod topic;
+pub mod topic;
 
 #[cfg(test)]
 pub mod fixture;

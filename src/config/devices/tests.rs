@@ -35,6 +35,18 @@ fn a_three_phase_shelly_gives_counters_only_where_phases_are_billed_apart() {
 }
 
 #[test]
+fn every_example_in_the_manual_is_valid() {
+    let manual = include_str!("../../../docs/devices.md");
+    let blocks = manual.split("```toml\n").skip(1).filter_map(|rest| rest.split("```").next());
+    let blocks: Vec<_> = blocks.flat_map(|block| block.split("\n\n")).collect();
+    assert!(blocks.len() > 15);
+    for block in blocks {
+        let has_table = block.lines().any(|line| line.starts_with('['));
+        Devices::read(&format!("{}\n{block}", if has_table { "" } else { "[loads.x]" })).unwrap();
+    }
+}
+
+#[test]
 fn each_mistake_is_reported_once_with_its_remedy() {
     for (text, expected) in [
         ("loads.x.device = { type = 'tasmota', topic = 'a/#' }", "write the exact topic"),

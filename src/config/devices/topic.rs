@@ -19,28 +19,28 @@ pub fn checked(topic: String) -> Result<String, String> {
     }
 }
 
-pub fn exact(table: &Section, key: &str) -> Option<String> {
+pub(in crate::config) fn exact(table: &Section, key: &str) -> Option<String> {
     table.parse(key, checked)
 }
 
 /// The start of several topics, with no `/` at its end.
-pub fn stem(table: &Section, key: &str) -> Option<String> {
+pub(in crate::config) fn stem(table: &Section, key: &str) -> Option<String> {
     table.parse(key, |topic: String| match topic.trim_end_matches('/') {
         "" => Err("names nothing; fill it in".to_owned()),
         stem => checked(stem.to_owned()),
     })
 }
 
-pub fn stem_or(table: &Section, key: &str, usual: &str) -> String {
+pub(in crate::config) fn stem_or(table: &Section, key: &str, usual: &str) -> String {
     stem(table, key).unwrap_or_else(|| usual.to_owned())
 }
 
-pub fn required_stem(table: &Section, key: &str, example: &str) -> Option<String> {
+pub(in crate::config) fn required_stem(table: &Section, key: &str, example: &str) -> Option<String> {
     stem(table.require(key, &format!("\"{example}\"")), key)
 }
 
 /// The `topic` of a family that puts a `parent` before each device's id. The id alone is enough.
-pub fn under(table: &Section, parent: &str, example: &str) -> Option<String> {
+pub(in crate::config) fn under(table: &Section, parent: &str, example: &str) -> Option<String> {
     let topic = required_stem(table, "topic", example)?;
     Some(if topic.contains('/') { topic } else { format!("{parent}/{topic}") })
 }
