@@ -130,7 +130,7 @@ fn block(finding: &Finding, taken: &mut HashSet<String>) -> String {
     };
     let pairs: Vec<_> = finding.settings.iter().map(pair).collect();
     let device = format!("device = {{ {} }}", pairs.join(", "));
-    let mut new_load = || {
+    let new_load = || {
         let name = load_id(finding);
         let numbered = (2..).map(|number| format!("{name}_{number}"));
         let mut tables = [name.clone()].into_iter().chain(numbered).map(|id| format!("loads.{id}"));

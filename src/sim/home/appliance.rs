@@ -44,7 +44,7 @@ enum Body {
     Resistive,
     Tank(Water),
     Machine(Machine),
-    Car(Vehicle),
+    Car(Box<Vehicle>),
 }
 
 #[derive(Clone, Debug)]
@@ -66,7 +66,7 @@ impl Appliance {
             LoadKind::Cycle(cycle) => Body::Machine(Machine::new(cycle, load.power, habits.programme.clone())),
             LoadKind::Car(car) => {
                 let comes_and_goes = routine.is_some() || habits.no_routine;
-                Body::Car(Vehicle::new(car, &load, habits.arrival_charge, comes_and_goes))
+                Body::Car(Box::new(Vehicle::new(car, &load, habits.arrival_charge, comes_and_goes)))
             }
         };
         let is_on = load.cycle().is_some_and(|cycle| cycle.powered_when_idle || cycle.pauses_on_start);
@@ -152,7 +152,7 @@ impl Appliance {
 
     pub fn readings(&self) -> [Option<Reading>; 7] {
         let can = self.load.device;
-        let vehicle = if let Body::Car(vehicle) = &self.body { Some(vehicle) } else { None };
+        let vehicle = if let Body::Car(vehicle) = &self.body { Some(vehicle.as_ref()) } else { None };
         let water = if let Body::Tank(water) = &self.body { Some(water) } else { None };
         let of_car = |able: bool, read: fn(&Vehicle) -> Reading| vehicle.filter(|_| able).map(read);
         [
