@@ -1,19 +1,18 @@
-//! The embedded broker. It runs on its own threads until the process ends.
+//! The embedded broker. It runs until the process ends, on the threads `broker`, `broker-clients` and `router-0`.
+//! A panic on any of them can leave it unable to take clients, so it must end the process like any other.
 
 use std::collections::HashMap;
+use std::future::ready;
 use std::io::ErrorKind;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener, TcpStream};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use rumqttd::{Config, ConnectionSettings, RouterConfig, SegmentConfig, ServerSettings};
+use subtle::ConstantTimeEq;
 
 use super::{LARGEST_PACKET, MqttError};
 use crate::config::mqtt::{Broker, Login, MqttConfig};
-
-/// The thread that serves clients. A panic there ends one client's connection and nothing else.
-/// A panic on the broker's other thread, `router-0`, ends the broker.
-pub const CLIENT_THREAD: &str = "broker-clients";
 
 const START_LIMIT: Duration = Duration::from_secs(20);
 
@@ -58,21 +57,27 @@ pub(super) fn reachable(listen: SocketAddr) -> SocketAddr {
     }
 }
 
+/// rumqttd refuses some client ids too late, and panics when such a client tries again.
+fn admits(login: &Login, client_id: &str, username: &str, password: &str) -> bool {
+    let expected = login.password.as_ref().map_or("", |password| password.expose());
+    let is_right = bool::from(expected.as_bytes().ct_eq(password.as_bytes()));
+    is_right && username == login.username && !client_id.contains(['+', '$', '#', '/'])
+}
+
 fn settings(listen: SocketAddr, login: Option<&Login>) -> Config {
-    let auth = login.map(|login| {
-        let password = login.password.as_ref().map_or("", |password| password.expose());
-        HashMap::from([(login.username.clone(), password.to_owned())])
-    });
-    let connections = ConnectionSettings {
+    let mut connections = ConnectionSettings {
         connection_timeout_ms: 10_000,
         max_payload_size: LARGEST_PACKET,
         max_inflight_count: 100,
-        auth,
+        auth: None,
         external_auth: None,
         dynamic_filters: true,
     };
-    let server =
-        ServerSettings { name: CLIENT_THREAD.to_owned(), listen, tls: None, next_connection_delay_ms: 1, connections };
+    if let Some(login) = login.cloned() {
+        connections.set_auth_handler(move |id, username, password| ready(admits(&login, &id, &username, &password)));
+    }
+    let name = "broker-clients".to_owned();
+    let server = ServerSettings { name, listen, tls: None, next_connection_delay_ms: 1, connections };
     // Each filter keeps a backlog for good, so it is small, except where discovery comes in bursts.
     let bursts = SegmentConfig { max_segment_size: 256 * 1024, max_segment_count: 2 };
     let router = RouterConfig {

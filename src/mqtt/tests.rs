@@ -145,9 +145,11 @@ async fn a_request_in_a_flood_of_ten_thousand_readings_arrives() {
 #[tokio::test]
 async fn subscriptions_can_be_replaced_while_connected() {
     let config = embedded(None);
-    let device = connected(&config, Role::Visitor, &[]).await;
+    let mut device = connected(&config, Role::Visitor, &["new"]).await;
     let mut daemon = connected(&config, Role::Daemon, &["old"]).await;
     device.publish(Message::retained("new", "first"));
+    // A message that crosses a subscription may come twice.
+    message(&mut device).await;
     daemon.set_subscriptions(vec!["new".into()]);
     assert_eq!(message(&mut daemon).await.payload, b"first");
     device.publish(Message::new("old", "unwanted"));
@@ -195,6 +197,15 @@ async fn a_topic_that_would_end_the_embedded_broker_is_never_sent_to_it() {
     assert!(!daemon.publish(Message::new("Öl/set", "ON")));
     assert!(daemon.publish(Message::new("cellar/Öl", "ON")));
     assert_eq!(message(&mut daemon).await.topic, "cellar/Öl");
+}
+
+#[tokio::test]
+async fn a_plug_that_keeps_trying_a_bad_client_id_locks_nobody_out() {
+    let config = embedded(login("sesame"));
+    for _ in 0..3 {
+        down(&mut start(&MqttConfig { client_id: "cellar/plug".into(), ..config.clone() }, Role::Daemon, &[])).await;
+    }
+    connected(&config, Role::Visitor, &[]).await;
 }
 
 #[test]
