@@ -1,24 +1,31 @@
 //! A configuration file in, validated settings out.
 
+mod battery;
+pub mod devices;
 mod document;
 pub mod home;
+mod loads;
+pub mod mqtt;
+mod planner;
 mod secret;
 mod section;
-pub mod values;
-
 pub mod sources;
-
-pub mod devices;
-
-pub mod mqtt;
+pub mod values;
+pub mod web;
 
 use std::collections::HashMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
+use chrono::TimeDelta;
+
 pub use secret::Secret;
 use section::{Context, Section};
 
+use crate::control::{Fuse, Planning, Settings};
+use crate::devices::{BatterySpec, DeviceSpec, Meters, Wiring};
+use crate::model::device::LoadId;
+use crate::model::load::{Battery, Load};
 use crate::text;
 
 const LARGEST_FILE: u64 = 256 * 1024;
@@ -28,6 +35,12 @@ const MOST_MISTAKES_SHOWN: usize = 50;
 pub struct Config {
     pub home: home::Home,
     pub sources: sources::SourceConfig,
+    pub planning: Planning,
+    pub loads: Vec<(Load, DeviceSpec)>,
+    pub battery: Option<(Battery, BatterySpec)>,
+    pub meters: Meters,
+    pub mqtt: mqtt::MqttConfig,
+    pub web: web::WebConfig,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -75,8 +88,53 @@ impl Config {
 
     fn read(root: &Section) -> Self {
         let home = home::read(root);
-        let sources = sources::read(root, &home);
-        Self { home, sources }
+        Self {
+            sources: sources::read(root, &home),
+            planning: planner::read(root, home.per_euro()),
+            loads: loads::read(root, &home),
+            battery: battery::read(root, home.per_euro()),
+            meters: devices::read_meters(root),
+            mqtt: mqtt::read(root),
+            web: web::read(root),
+            home,
+        }
+    }
+
+    /// What the controller needs of it.
+    pub fn settings(&self) -> Settings {
+        let home = &self.home;
+        Settings {
+            zone: home.zone,
+            currency: home.currency.clone(),
+            tariffs: self.sources.tariffs.clone(),
+            pv: self.sources.pv.clone(),
+            base_load: home.base_load.clone(),
+            loads: self.loads.iter().map(|(load, _)| load.clone()).collect(),
+            battery: self.battery.as_ref().map(|(battery, _)| battery.clone()),
+            metering: self.meters.metering(),
+            fuse: Fuse {
+                import_limit: home.import_limit,
+                phase_limit: home.phase_limit,
+                volts: home.volts,
+                grace: home.overload_grace,
+            },
+            planning: self.planning.clone(),
+            reading_life: home.reading_life,
+            battery_repeat: TimeDelta::seconds(30),
+            dry_run: home.dry_run,
+        }
+    }
+
+    pub fn devices(&self) -> impl Iterator<Item = (LoadId, DeviceSpec)> {
+        self.loads.iter().map(|(load, device)| (load.id.clone(), device.clone()))
+    }
+
+    pub fn battery_device(&self) -> Option<BatterySpec> {
+        self.battery.as_ref().map(|(_, device)| device.clone())
+    }
+
+    pub fn wiring(&self) -> Wiring {
+        Wiring::new(self.devices(), self.meters.clone(), self.battery_device())
     }
 }
 
@@ -98,6 +156,21 @@ fn read_with<T>(
     mistakes.sort();
     mistakes.dedup();
     if mistakes.is_empty() { Ok(settings) } else { Err(refuse(mistakes)) }
+}
+
+#[cfg(test)]
+impl Config {
+    /// A home in Vienna on a flat tariff, unless `text` has its own `[home]` or `[tariff.import]`.
+    pub fn example(text: &str) -> Self {
+        Self::try_example(text).unwrap_or_else(|mistakes| panic!("{mistakes}"))
+    }
+
+    fn try_example(text: &str) -> Result<Self, String> {
+        let usual = [("[home]", "timezone = 'Europe/Vienna'"), ("[tariff.import]", "source = 'flat'\nprice = 0.3")];
+        let lacking = usual.iter().filter(|(table, _)| !text.contains(table));
+        let text = lacking.fold(text.to_owned(), |text, (table, keys)| format!("{text}\n{table}\n{keys}\n"));
+        read_fragment(&text, Self::read)
+    }
 }
 
 /// Runs one reader on a piece of configuration; the error is the text that a user would see.

@@ -5,9 +5,12 @@ use std::collections::HashMap;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
+use chrono::TimeDelta;
+
 use super::document::{Node, Table, Value};
 use super::values::FromValue;
 use super::{Mistake, Secret};
+use crate::model::words;
 use crate::text;
 
 const LARGEST_SECRET_FILE: u64 = 16 * 1024;
@@ -101,6 +104,13 @@ impl<'a> Section<'a> {
             let within = range.contains(&number).then(|| T::try_from(number).ok()).flatten();
             within
                 .ok_or_else(|| format!("is out of range; use a whole number from {} to {}", range.start(), range.end()))
+        })
+    }
+
+    pub fn duration(&self, key: &str, range: RangeInclusive<TimeDelta>) -> Option<TimeDelta> {
+        self.parse(key, |length: TimeDelta| {
+            let [least, most] = [range.start(), range.end()].map(|bound| words::duration(*bound));
+            range.contains(&length).then_some(length).ok_or_else(|| format!("is out of range; use {least} to {most}"))
         })
     }
 

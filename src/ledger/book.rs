@@ -18,7 +18,7 @@ pub struct Book {
     changed: BTreeSet<Time>,
     /// Rows that were retired before their last change was taken.
     leaving: Vec<Row>,
-    has_pv: bool,
+    pub has_pv: bool,
 }
 
 impl Book {

@@ -95,13 +95,20 @@ pub struct Ledger {
 }
 
 impl Ledger {
-    pub fn new(settings: LedgerSettings, mut state: LedgerState, rows: Vec<Row>) -> Self {
-        for (flow, meter) in Flow::ALL.into_iter().zip(&mut state.meters) {
-            meter.counter.take_if(|_| !flow.has_counter(settings.metering));
-        }
+    pub fn new(settings: LedgerSettings, state: LedgerState, rows: Vec<Row>) -> Self {
         let needed = state.rows_needed();
         let book = Book::new(rows.into_iter().filter(|row| needed.contains(row.start)), settings.has_pv);
-        Self { settings, state, book }
+        let mut ledger = Self { settings, state, book };
+        ledger.reconfigure(settings);
+        ledger
+    }
+
+    pub fn reconfigure(&mut self, settings: LedgerSettings) {
+        for (flow, meter) in Flow::ALL.into_iter().zip(&mut self.state.meters) {
+            meter.counter.take_if(|_| !flow.has_counter(settings.metering));
+        }
+        self.book.has_pv = settings.has_pv;
+        self.settings = settings;
     }
 
     pub fn state(&self) -> &LedgerState {

@@ -149,5 +149,7 @@ pub struct Battery {
     pub efficiency: f64,
     /// On what it gives out.
     pub wear: Price,
+    /// The household lets it discharge into the grid.
+    pub may_export: bool,
     pub device: BatteryAbilities,
 }

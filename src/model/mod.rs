@@ -2,6 +2,7 @@
 
 pub mod calendar;
 pub mod car;
+pub mod critical_peak;
 pub mod currency;
 pub mod device;
 mod estimate;
@@ -12,3 +13,4 @@ pub mod tariff;
 pub mod time;
 pub mod timetable;
 pub mod units;
+pub mod words;

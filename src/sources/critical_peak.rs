@@ -5,8 +5,9 @@ use chrono_tz::Tz;
 use serde_json::Value;
 
 use super::json;
+use crate::model::critical_peak::CriticalPeak;
 use crate::model::currency::highest_price;
-use crate::model::series::{Point, Series};
+use crate::model::series::Point;
 use crate::model::time::{Span, Time};
 use crate::model::units::Price;
 use crate::text::{self, moment};
@@ -15,26 +16,6 @@ const LARGEST_MESSAGE: usize = 4096;
 const LONGEST_EVENT: TimeDelta = TimeDelta::days(2);
 const LONGEST_NOTICE: TimeDelta = TimeDelta::days(31);
 const EXAMPLE: &str = r#"send {"start": "2026-07-01T16:00", "end": "2026-07-01T20:00", "price": 1.2} or OFF"#;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum CriticalPeak {
-    /// The import price as on the bill.
-    Announce(Point<Price>),
-    /// Calls off all that lies ahead.
-    Cancel,
-}
-
-impl CriticalPeak {
-    /// Changes `Market::critical`. What has passed stays, since it is booked.
-    pub fn apply(self, events: &mut Series<Price>, now: Time) {
-        match self {
-            Self::Announce(event) => events.insert(event),
-            Self::Cancel => {
-                *events = events.points().iter().map(|event| Point { end: event.end.min(now), ..*event }).collect();
-            }
-        }
-    }
-}
 
 /// Times with no offset are local. With no `start` the event begins now.
 pub fn parse_critical_peak(payload: &[u8], now: Time, zone: Tz, currency: &str) -> Result<CriticalPeak, String> {

@@ -19,13 +19,13 @@ mod supplier;
 #[cfg(test)]
 mod tests;
 
-pub use critical_peak::{CriticalPeak, parse_critical_peak};
+pub use critical_peak::parse_critical_peak;
 pub use feed::{Chain, Conversion, Feed, Feeds, Origin, Role};
 pub use fetcher::{Fetcher, Health, Update};
 pub use http::LARGEST_REPLY;
 pub use mapping::{MappedUrl, Mapping, PRESETS};
 pub use measure::Measure;
-pub use memory::{InMemory, Memory};
+pub use memory::{InMemory, Memory, fingerprint};
 pub use reading::{Cause, Fault, LARGEST_ARRAY_KW, Reading, stamp};
 pub use service::{Address, Service};
 pub use sheet::Sheet;

@@ -50,6 +50,7 @@ pub fn car() -> Car {
 
 pub fn battery(device: BatteryAbilities) -> Battery {
     Battery {
+        may_export: device.exports,
         capacity: Kwh(10.0),
         reserve: Percent(10.0),
         max_charge: Kw(3.0),

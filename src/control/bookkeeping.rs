@@ -1,0 +1,91 @@
+//! Feeding the ledger and the forecasts, and saying when to store.
+
+use super::Controller;
+use super::event::Action;
+use super::settings::Settings;
+use super::state::{Checkpoint, State};
+use crate::forecast::{ForecastState, Forecaster, Observation};
+use crate::ledger::LedgerSettings;
+use crate::model::device::{Reading, Subject};
+use crate::model::tariff::{Direction, Market, Quote};
+use crate::model::time::{Span, Time};
+use crate::model::units::{Kw, Price};
+
+/// The forecasts are large and lose little in this long, so they are stored this seldom.
+const FORECAST_SAVE_SECONDS: i64 = 6 * 3600;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Unsaved {
+    pub state: bool,
+    pub market: bool,
+    pub forecast: bool,
+}
+
+pub fn forecaster(settings: &Settings, state: ForecastState) -> Forecaster {
+    Forecaster::new(settings.zone, settings.pv.clone(), settings.base_load.clone()).with_state(state)
+}
+
+pub fn ledger_settings(settings: &Settings) -> LedgerSettings {
+    let loads: Kw = settings.loads.iter().map(|load| load.car().map_or(load.power, |car| car.fast_power)).sum();
+    LedgerSettings {
+        zone: settings.zone,
+        metering: settings.metering,
+        has_pv: settings.pv.is_some(),
+        max_power: (settings.fuse.import_limit.unwrap_or_default().max(loads) * 2.0).max(Kw(100.0)),
+        power_expiry: settings.reading_life,
+        capacity: settings.tariffs.capacity,
+    }
+}
+
+pub fn quotes<'a>(settings: &'a Settings, market: &'a Market) -> impl Fn(Span) -> (Quote, Quote) + 'a {
+    |span| [Direction::Import, Direction::Export].map(|side| settings.tariffs.quote(market, side, span)).into()
+}
+
+impl Controller {
+    pub(super) fn count_work(&mut self, elapsed: Span) {
+        let prices = quotes(&self.settings, &self.market);
+        for appliance in &mut self.appliances {
+            // In a dry run the work is only imagined.
+            if let Some(used) = appliance.count(elapsed, self.link_up).filter(|_| !self.settings.dry_run) {
+                self.ledger.deliver(used.actual, used.unscheduled, used.energy, &prices);
+            }
+        }
+    }
+
+    pub(super) fn book(&mut self, subject: &Subject, reading: Reading, now: Time) {
+        self.unsaved.state |= self.ledger.observe(now, subject, reading, &quotes(&self.settings, &self.market));
+    }
+
+    pub(super) fn reprice(&mut self) {
+        self.ledger.reprice(&quotes(&self.settings, &self.market));
+    }
+
+    pub(super) fn close_rows(&mut self, now: Time) {
+        for row in self.ledger.advance(now, &quotes(&self.settings, &self.market)) {
+            self.unsaved.forecast |= row.start.timestamp() % FORECAST_SAVE_SECONDS == 0;
+            // Production that may have been curtailed says nothing about the sun.
+            let curtailed = row.export_price.price < Price::ZERO && row.export_wh < 50 && row.pv_wh > 0;
+            if let Some(seen) =
+                Observation::if_complete(row.span(), row.grid_less_loads(), row.pv()).filter(|_| !curtailed)
+            {
+                self.forecaster.learn(seen);
+            }
+        }
+    }
+
+    /// Puts a checkpoint before all other actions, if one is due.
+    pub(super) fn save(&mut self, now: Time, actions: &mut Vec<Action>) {
+        if !self.unsaved.state {
+            return;
+        }
+        let unsaved = std::mem::take(&mut self.unsaved);
+        let loads = self.appliances.iter().map(|appliance| (appliance.load.id.clone(), appliance.kept.clone()));
+        let checkpoint = Checkpoint {
+            state: State { saved_at: Some(now), loads: loads.collect(), ledger: self.ledger.state().clone() },
+            rows: self.ledger.take_changed(),
+            market: unsaved.market.then(|| self.market.clone()),
+            forecast: unsaved.forecast.then(|| self.forecaster.state().clone()),
+        };
+        actions.insert(0, Action::Save(Box::new(checkpoint)));
+    }
+}

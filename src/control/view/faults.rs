@@ -1,0 +1,82 @@
+//! What is wrong, and what to do about it. A fault is derived from the state, so it clears by itself.
+
+use chrono::TimeDelta;
+
+use super::Fault;
+use crate::control::Controller;
+use crate::control::appliance::Appliance;
+use crate::control::moment::Moment;
+use crate::control::planning::Schedule;
+use crate::model::load::Load;
+use crate::model::time::Time;
+use crate::model::words;
+
+const MISS_SHOWN_FOR: TimeDelta = TimeDelta::days(1);
+
+impl Controller {
+    pub(super) fn faults(&self, moment: &Moment) -> Vec<Fault> {
+        let mut faults = Vec::new();
+        if self.is_meter_lost(moment) {
+            faults.push(Fault::general(
+                "The grid meter is silent, so the fuse guard and following the sun are off; check the meter.",
+            ));
+        }
+        if self.settings.battery.is_some()
+            && self.house.battery_charge.get().is_none()
+            && self.house.is_settled(moment, self.settings.reading_life)
+        {
+            faults.push(Fault::general(
+                "The battery's charge is unknown, so it is left to its own logic; check its topics.",
+            ));
+        }
+        if let Some(Err(cause)) = self.schedule.as_ref().map(|schedule| &schedule.solved) {
+            faults.push(Fault::general(format!(
+                "No plan could be made, so jobs run just before their deadlines: {cause}"
+            )));
+        }
+        for appliance in &self.appliances {
+            let about = |message| Fault { load: Some(appliance.load.id.clone()), message };
+            faults.extend(self.troubles(appliance, moment).into_iter().map(about));
+        }
+        faults
+    }
+
+    fn troubles(&self, appliance: &Appliance, moment: &Moment) -> Vec<String> {
+        let (name, now) = (&appliance.load.name, moment.now);
+        let mut troubles = Vec::new();
+        if appliance.relay.online == Some(false) {
+            troubles.push(format!("{name} is offline; check its power and its network."));
+        } else if appliance.relay.fault && self.link_up {
+            troubles.push(format!("{name} does not confirm its commands; check the device and its topics."));
+        }
+        if appliance.refuses_to_charge(moment) {
+            troubles.push(format!(
+                "{name} takes no power though the charger is on; check the cable and the car's own timer."
+            ));
+        }
+        if let Some(job) = appliance.last_missed().filter(|job| (now - job.span.end).abs() < MISS_SHOWN_FOR) {
+            let deadline = words::clock(self.settings.zone, job.span.end, now);
+            troubles.push(format!("{name} was {:.1} kWh short at {deadline}.", job.remaining().0));
+        }
+        let shortfalls = self.schedule.iter().flat_map(|schedule| self.shortfalls(&appliance.load, schedule, now));
+        troubles.extend(shortfalls.filter(|(deadline, _)| *deadline > now).map(|(_, words)| words));
+        troubles
+    }
+
+    /// With the deadline of each.
+    pub(super) fn shortfalls<'a>(
+        &self,
+        load: &'a Load,
+        schedule: &'a Schedule,
+        now: Time,
+    ) -> impl Iterator<Item = (Time, String)> {
+        schedule.jobs_of(&load.id).filter_map(|job| job.shortfall.as_ref()).map(move |shortfall| {
+            let amount = match load.car() {
+                Some(_) => format!("{:.1} kWh", shortfall.missing.0),
+                None => words::duration(shortfall.missing / load.power),
+            };
+            let deadline = words::clock(self.settings.zone, shortfall.deadline, now);
+            (shortfall.deadline, format!("{} will be {amount} short at {deadline}: {}.", load.name, shortfall.cause))
+        })
+    }
+}
