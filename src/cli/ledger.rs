@@ -39,7 +39,7 @@ pub fn run(args: Args) -> Outcome {
     if args.json { print_json(&report) } else { print(if args.csv { report.csv() } else { report.table() }) }
 }
 
-fn read(home: &Home, span: Span, by: Grouping) -> Result<Report, StoreError> {
+pub fn read(home: &Home, span: Span, by: Grouping) -> Result<Report, StoreError> {
     let mut report = ReportBuilder::new(home.zone, &home.currency, by);
     Store::open_read_only(&home.state_dir)?.each_row(span, |row| report.add(row))?;
     Ok(report.finish())

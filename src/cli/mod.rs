@@ -3,6 +3,10 @@
 mod failure;
 
 mod check;
+mod demo;
+mod plan;
+mod run;
+mod timeline;
 
 mod solve;
 
@@ -38,6 +42,12 @@ struct Cli {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    /// Run the real daemon on a simulated home: a day in about a minute
+    Demo(demo::Args),
+    /// Run the daemon
+    Run(run::Args),
+    /// Fetch, plan and print; switches nothing
+    Plan(plan::Args),
     /// Validate the configuration without touching the network
     Check(check::Args),
     /// Show energy and money by day, month or year
@@ -70,8 +80,9 @@ impl ConfigArg {
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     let command = Cli::parse().command;
-    start_logging(Level::WARN);
+    start_logging(if matches!(command, Command::Run(_)) { Level::INFO } else { Level::WARN });
     // An error only says that a provider is installed already.
+    #[expect(deprecated, reason = "ring is the provider that builds without cmake")]
     rustls::crypto::ring::default_provider().install_default().ok();
     match dispatch(command) {
         Ok(()) => ExitCode::SUCCESS,
@@ -84,6 +95,9 @@ pub fn main() -> ExitCode {
 
 fn dispatch(command: Command) -> Outcome {
     match command {
+        Command::Demo(args) => demo::run(args),
+        Command::Run(args) => run::run(args),
+        Command::Plan(args) => plan::run(args),
         Command::Check(args) => check::run(args),
         Command::Ledger(args) => ledger::run(args),
         Command::Fetch(args) => fetch::run(args),

@@ -4,6 +4,7 @@ pub mod broker;
 mod connection;
 mod link;
 mod options;
+pub mod requests;
 mod subscriptions;
 
 #[cfg(test)]

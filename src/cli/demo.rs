@@ -1,0 +1,95 @@
+//! `wattwhen demo`
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use chrono::{TimeDelta, Utc};
+
+use super::failure::{Failure, Outcome, print};
+use super::{block_on, ledger, timeline};
+use crate::config::mqtt::MqttConfig;
+use crate::daemon::{Daemon, Handle, Status};
+use crate::ledger::{ALL_TIME, Grouping};
+use crate::model::device::{LoadId, Message};
+use crate::sim::demo::{Demo, STEP};
+
+const DAY: TimeDelta = TimeDelta::days(1);
+const FAST_CHARGE_AFTER: TimeDelta = TimeDelta::minutes(11 * 60 + 10);
+const FAST_CHARGE: &str = r#"{"energy_kwh": 8}"#;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// How long the simulated day takes, at least
+    #[arg(long, default_value_t = 60, value_parser = clap::value_parser!(u32).range(1..=86_400))]
+    seconds: u32,
+}
+
+pub fn run(args: Args) -> Outcome {
+    let folder = tempfile::Builder::new().prefix("wattwhen-demo-").tempdir().map_err(Failure::other)?;
+    block_on(async {
+        let mut demo = Demo::prepare(folder.path(), Utc::now()).await.map_err(Failure::other)?;
+        let daemon = Daemon::start(demo.config.clone(), None, demo.clock()).map_err(Failure::other)?;
+        let (handle, broker) = (daemon.handle(), daemon.broker().clone());
+        let mut running = std::pin::pin!(daemon.run());
+        tokio::select! {
+            () = &mut running => {}
+            lived = live_a_day(&mut demo, &broker, &handle, &args) => {
+                tokio::join!(handle.stop(), running);
+                lived?;
+            }
+        }
+        let report = ledger::read(&demo.config.home, ALL_TIME, Grouping::Day).map_err(Failure::other)?;
+        print(format_args!("\nThe ledger\n\n{}", report.table()))
+    })
+}
+
+async fn live_a_day(demo: &mut Demo, broker: &MqttConfig, daemon: &Handle, args: &Args) -> Outcome {
+    print("A simulated home, run by the real daemon over its own broker. A day takes about a minute.\n")?;
+    let mut link = demo.connect(broker, daemon).await.map_err(Failure::other)?;
+    if let Some(plan) = &daemon.snapshot().plan {
+        print(format_args!("The first plan\n\n{}\n\nThe day\n", timeline::render(plan, demo.config.home.zone)))?;
+    }
+    let start = demo.now();
+    let pace = Duration::from_secs(args.seconds.into()).mul_f64(STEP.as_seconds_f64() / DAY.as_seconds_f64());
+    let mut narrator = Narrator::default();
+    while demo.now() + STEP < start + DAY {
+        if demo.now() == start + FAST_CHARGE_AFTER {
+            let topic = format!("{}/car/fast_charge/set", broker.prefix);
+            let time = demo.now().with_timezone(&demo.config.home.zone).format("%H:%M");
+            print(format_args!("{time}  Someone needs the car soon, and sends {FAST_CHARGE} to {topic}"))?;
+            link.publish(Message::new(topic, FAST_CHARGE));
+        }
+        demo.step(&mut link, daemon, pace).await;
+        narrator.tell(&daemon.snapshot().status)?;
+    }
+    Ok(())
+}
+
+/// Prints each start, stop and fault once.
+#[derive(Default)]
+struct Narrator {
+    running: HashMap<LoadId, bool>,
+    faults: Vec<String>,
+}
+
+impl Narrator {
+    fn tell(&mut self, status: &Status) -> Outcome {
+        let time = status.home.now.with_timezone(&status.home.timezone).format("%H:%M");
+        for load in &status.home.loads {
+            if self.running.insert(load.id.clone(), load.running).unwrap_or(false) != load.running {
+                print(format_args!(
+                    "{time}  {:10} {:3}  {}",
+                    load.name,
+                    if load.running { "ON" } else { "off" },
+                    load.reason
+                ))?;
+            }
+        }
+        let told =
+            std::mem::replace(&mut self.faults, status.home.faults.iter().map(|fault| fault.message.clone()).collect());
+        self.faults
+            .iter()
+            .filter(|fault| !told.contains(fault))
+            .try_for_each(|fault| print(format_args!("{time}  ! {fault}")))
+    }
+}

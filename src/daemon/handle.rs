@@ -1,0 +1,82 @@
+//! How the web page, Home Assistant and the demo see the daemon and talk to it.
+
+use std::sync::Arc;
+
+use serde::Serialize;
+use tokio::sync::{mpsc, oneshot, watch};
+
+use crate::control::view::{HomeView, PlanView};
+use crate::control::{Refusal, Request};
+use crate::model::time::Time;
+use crate::model::units::Money;
+use crate::sources::Health;
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Status {
+    #[serde(flatten)]
+    pub home: HomeView,
+    pub broker_connected: bool,
+    pub sources: Vec<Health>,
+    pub plan: Option<PlanSummary>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct PlanSummary {
+    pub created: Time,
+    pub until: Option<Time>,
+    pub bill: Money,
+    pub unscheduled_bill: Money,
+    /// The plan is at most this far from the best possible; none until the bound is known.
+    pub at_most_above_best: Option<Money>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Snapshot {
+    pub status: Status,
+    pub plan: Option<Arc<PlanView>>,
+}
+
+#[derive(Debug)]
+pub enum Call {
+    Request(Request, oneshot::Sender<Result<(), Refusal>>),
+    Flush(oneshot::Sender<()>),
+    /// Answered once no plan is being made.
+    Settle(oneshot::Sender<()>),
+    Stop,
+}
+
+#[derive(Clone, Debug)]
+pub struct Handle {
+    pub snapshots: watch::Receiver<Arc<Snapshot>>,
+    pub(super) calls: mpsc::Sender<Call>,
+}
+
+impl Handle {
+    pub fn snapshot(&self) -> Arc<Snapshot> {
+        self.snapshots.borrow().clone()
+    }
+
+    /// Answers once the request is stored. None means that the daemon is stopping.
+    pub async fn request(&self, request: Request) -> Option<Result<(), Refusal>> {
+        self.ask(|reply| Call::Request(request, reply)).await
+    }
+
+    /// Stores the readings that are still only in memory.
+    pub async fn flush(&self) {
+        self.ask(Call::Flush).await;
+    }
+
+    pub async fn settle(&self) {
+        self.ask(Call::Settle).await;
+    }
+
+    pub async fn stop(&self) {
+        self.calls.send(Call::Stop).await.ok();
+    }
+
+    async fn ask<T>(&self, call: impl FnOnce(oneshot::Sender<T>) -> Call) -> Option<T> {
+        let (reply, answer) = oneshot::channel();
+        self.calls.send(call(reply)).await.ok()?;
+        answer.await.ok()
+    }
+}
