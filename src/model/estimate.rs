@@ -1,8 +1,9 @@
 //! A stand-in for a market price that has not arrived.
 
-use chrono::{Datelike, NaiveDateTime, TimeDelta, TimeZone, Timelike, Weekday};
+use chrono::{Datelike, NaiveDateTime, TimeDelta, Timelike, Weekday};
 use chrono_tz::Tz;
 
+use super::calendar::resolve;
 use super::series::Series;
 use super::time::Time;
 use super::units::Price;
@@ -30,9 +31,12 @@ pub fn estimate(history: &Series<Price>, zone: Tz, time: Time, typical: Price) -
 fn from_earlier_days(history: &Series<Price>, zone: Tz, time: Time, local: NaiveDateTime) -> Option<Price> {
     let nearest = (time - history.end()?).num_days().max(0) + 1;
     let (mut sum, mut weights, mut freshness) = (Price::ZERO, 0.0, 1.0);
-    for days_back in nearest..nearest + DAYS_CONSULTED {
-        let then = local - TimeDelta::days(days_back);
-        if let Some(price) = zone.from_local_datetime(&then).earliest().and_then(|then| history.at(then.to_utc())) {
+    // Looking up the zone is most of the cost, and is needed only where the clocks have changed since.
+    let whole_stretch = TimeDelta::days(nearest + DAYS_CONSULTED);
+    let clocks_changed = (time - whole_stretch).with_timezone(&zone).naive_local() != local - whole_stretch;
+    for back in (nearest..nearest + DAYS_CONSULTED).map(TimeDelta::days) {
+        let then = local - back;
+        if let Some(price) = history.at(if clocks_changed { resolve(zone, then) } else { time - back }) {
             let weight = freshness * if is_weekend(then) == is_weekend(local) { 1.0 } else { WEIGHT_OF_AN_UNLIKE_DAY };
             sum += price * weight;
             weights += weight;

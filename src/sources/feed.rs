@@ -113,6 +113,10 @@ impl Origin {
         format!("{}-{:016x}", self.name(), fingerprint(&format!("{self:?}")))
     }
 
+    pub(super) fn key_mark(&self) -> u16 {
+        if let Self::Web { secret: Some(secret), .. } = self { fingerprint(secret.expose()) as u16 } else { 0 }
+    }
+
     /// None for a source that sends its data unasked.
     pub(super) fn rhythm(&self) -> Option<Rhythm> {
         match self {

@@ -188,7 +188,7 @@ impl Reply {
             return from_body.unwrap_or_else(|| Fault::malformed("the reply cannot be read"));
         }
         let hint = match self.status.as_u16() {
-            300..400 => "; a redirect to another host is not followed, so put the final address in url",
+            300..400 => "; a redirect to another host or scheme is not followed, so put the final address in url",
             401 | 403 => "; check the key or token",
             400 | 404 | 422 => "; check the source's settings",
             _ => "",

@@ -34,9 +34,20 @@ pub struct State {
     pub misses: u32,
     /// The service asked not to be called before this.
     pub hold: Option<Time>,
+    /// Sixteen bits of a hash of the key that was last tried: enough to notice a new key, and too few to give it away.
+    pub key_mark: u16,
 }
 
 impl State {
+    /// The failures of another key are no reason to make this one wait.
+    pub fn with_key(self, key_mark: u16) -> Self {
+        if key_mark != self.key_mark && self.failures > 0 {
+            Self { key_mark, last_try: None, error: None, failures: 0, costly_failures: 0, ..self }
+        } else {
+            Self { key_mark, ..self }
+        }
+    }
+
     /// A state from the future was written under a wrong clock, and would block the source until that day.
     pub fn as_of(self, now: Time) -> Self {
         if self.last_try.max(self.last_success) > Some(now + TimeDelta::hours(1)) { Self::default() } else { self }

@@ -56,14 +56,13 @@ impl Supplier {
     }
 
     pub fn state(&self, records: &Records, now: Time) -> State {
-        records.state(&self.key, now)
+        records.state(&self.key, now).with_key(self.feed.origin.key_mark())
     }
 
     /// In the home's figures.
     pub fn data(&self, records: &Records, now: Time) -> Series<Sample> {
-        let mut data = records.data(&self.key);
         // What a wrong clock stored for the far future is of no use.
-        data = shape::clip(&data, Span::new(Time::UNIX_EPOCH, self.kept(now).end));
+        let data = shape::clip(&records.data(&self.key), Span::new(Time::UNIX_EPOCH, self.kept(now).end));
         data.map(|sample| sample.map(|value| self.feed.conversion.apply(value)))
     }
 

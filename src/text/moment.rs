@@ -41,6 +41,7 @@ pub fn parse(text: &str, order: Option<DateOrder>) -> Result<Moment, &'static st
     let text = text.trim();
     let moment = match (DateTime::parse_from_rfc3339(text), order) {
         (Ok(time), _) => Moment::Exact(whole_seconds(time.timestamp()).ok_or(UNREADABLE)?),
+        (_, None) if starts_with_year(text) => spelt(text, DateOrder::DayFirst).ok_or(UNREADABLE)?,
         (_, Some(order)) => spelt(text, order).ok_or(UNREADABLE)?,
         (_, None) => match (spelt(text, DateOrder::DayFirst), spelt(text, DateOrder::MonthFirst)) {
             (Some(one), Some(other)) if one != other => {
@@ -54,6 +55,11 @@ pub fn parse(text: &str, order: Option<DateOrder>) -> Result<Moment, &'static st
         Moment::Local(local) => local.year(),
     };
     if YEARS.contains(&year) { Ok(moment) } else { Err("is not between 1990 and 2099; check the year") }
+}
+
+/// Such a date leaves no doubt about its day and month.
+pub fn starts_with_year(text: &str) -> bool {
+    text.get(..4).is_some_and(|start| start.bytes().all(|byte| byte.is_ascii_digit()))
 }
 
 /// The order of day and month, if `text` can be read in only one way.
@@ -72,7 +78,9 @@ fn spelt(text: &str, order: DateOrder) -> Option<Moment> {
     if text.len() > 64 {
         return None;
     }
-    if let Ok(number) = text.replace(',', ".").parse::<f64>() {
+    if !text.contains(':')
+        && let Ok(number) = text.replace(',', ".").parse::<f64>()
+    {
         return numeric(number);
     }
     let text = text.to_lowercase();
@@ -123,7 +131,7 @@ fn date_at_start(text: &str, order: DateOrder) -> Option<(NaiveDate, &str)> {
     let dotted = rest.starts_with('.');
     let (second, rest) = token(rest)?;
     let (third, rest) = token(rest)?;
-    let named = |word: &str| word.replace("sept", "sep").parse::<Month>().or_else(|_| word.parse()).ok();
+    let named = |word: &str| if word == "sept" { Some(Month::September) } else { word.parse().ok() };
     let (year, month, day) = match order {
         _ if named(first).is_some() => (third, first, second),
         _ if first.len() == 4 => (first, second, third),

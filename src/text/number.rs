@@ -24,6 +24,12 @@ pub fn is_blank(text: &str) -> bool {
 
 /// The error completes a sentence that starts with the text. `mark` settles numbers such as 1,234.
 pub fn parse(text: &str, mark: Option<DecimalMark>) -> Result<f64, &'static str> {
+    // Most cells are plain, and a long file has millions.
+    if (mark == Some(DecimalMark::Point) || !text.contains('.'))
+        && let Some(number) = text.parse().ok().filter(|number: &f64| number.is_finite())
+    {
+        return Ok(number);
+    }
     match (both_ways(text), mark) {
         ([None, None], _) => Err("is not a number; write it like 0.25, with no unit"),
         ([Some(number), None] | [None, Some(number)], _) => Ok(number),
@@ -35,7 +41,7 @@ pub fn parse(text: &str, mark: Option<DecimalMark>) -> Result<f64, &'static str>
 
 /// The decimal mark, if `text` can be read in only one way.
 pub fn mark_shown_by(text: &str) -> Option<DecimalMark> {
-    match both_ways(text) {
+    match text.contains(['.', ',']).then(|| both_ways(text))? {
         [Some(_), None] => Some(DecimalMark::Point),
         [None, Some(_)] => Some(DecimalMark::Comma),
         _ => None,

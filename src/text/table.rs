@@ -13,6 +13,7 @@ use super::{ReadError, excerpt};
 use crate::model::time::Time;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
+const TOTALS: [&str; 4] = ["total", "sum", "average", "summe"];
 const MOST_TITLE_LINES: usize = 50;
 const LONGEST_HEADER: usize = 64 * 1024;
 
@@ -104,7 +105,7 @@ impl Table {
         self.header.get(column.0).map_or("", String::as_str)
     }
 
-    /// Every row of data. Blank rows, `#` comments and repeats of the header are passed over.
+    /// Every row of data. Blank rows, `#` comments, totals and repeats of the header are passed over.
     pub fn rows(&self) -> impl Iterator<Item = Result<Row, TableError>> {
         let mut reader = reader(self.text.get(self.body..).unwrap_or_default(), self.delimiter);
         let rows = std::iter::from_fn(move || {
@@ -123,8 +124,7 @@ impl Table {
         let shown = |row: Row| {
             let written = times.written(&row);
             // A file that starts with the year has no order to find, and need not be read to its end for it.
-            let year_first = written.get(..4).is_some_and(|start| start.bytes().all(|byte| byte.is_ascii_digit()));
-            if year_first { Some(None) } else { moment::order_shown_by(&written).map(Some) }
+            if moment::starts_with_year(&written) { Some(None) } else { moment::order_shown_by(&written).map(Some) }
         };
         times.order = order.or_else(|| self.rows().flatten().find_map(shown).flatten());
         times
@@ -163,7 +163,10 @@ impl Table {
     fn is_data(&self, row: &Row) -> bool {
         let cells = || row.cells.iter().map(bare);
         let is_comment = cells().next().is_some_and(|first| first.starts_with('#') && !number::is_blank(first));
-        cells().any(|cell| !cell.is_empty()) && !is_comment && !cells().eq(&self.header)
+        let is_total = |first: &str| TOTALS.iter().any(|word| first.trim_end_matches(':').eq_ignore_ascii_case(word));
+        cells().find(|cell| !cell.is_empty()).is_some_and(|first| !is_total(first))
+            && !is_comment
+            && !cells().eq(&self.header)
     }
 
     fn checked(&self, row: Row) -> Result<Row, TableError> {
