@@ -16,10 +16,11 @@ const READ: &[(&str, &str, &str)] = &[
     ("awattar/AT_dst_spring_2026-03-29.json", "AT", "24 EUR/kWh 2026-03-28T23:00:00Z 2026-03-29T23:00:00Z 23.3327"),
     ("awattar/AT_negative_2026-05-01.json", "AT", "24 EUR/kWh 2026-04-30T22:00:00Z 2026-05-01T22:00:00Z -2.8623"),
     ("awattar/DE_partial_day_2025-08-02.json", "DE", "17 EUR/kWh 2025-08-02T05:00:00Z 2025-08-02T22:00:00Z 10.1950"),
+    // The file lists each record twice.
     (
         "energi-data-service/elspotprices_records_only_2024-08-26.json",
         "SE3",
-        "4 DKK/kWh 2024-08-26T20:00:00Z 2024-08-26T22:00:00Z -0.0493",
+        "2 DKK/kWh 2024-08-26T20:00:00Z 2024-08-26T22:00:00Z -0.0142",
     ),
     ("energy-charts/15min_with_null_trimmed.json", "", "3 EUR/kWh 2026-11-23T23:00:00Z 2026-11-23T23:45:00Z 0.3155"),
     ("energy-charts/DE-LU_hourly_2024-12-10.json", "", "48 EUR/kWh 2024-12-09T23:00:00Z 2024-12-11T23:00:00Z 290.5411"),

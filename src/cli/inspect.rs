@@ -8,8 +8,7 @@ use serde::Serialize;
 use super::failure::{Failure, Outcome, print, print_json};
 use crate::config::Config;
 use crate::sources::services::PARSERS;
-use crate::sources::{Cause, Fault, LARGEST_REPLY, Reading, stamp};
-use crate::text;
+use crate::sources::{Cause, Fault, Reading, saved_reply, stamp};
 
 /// Sources that are read with the settings of a configuration.
 const MAPPED: [&str; 2] = ["json", "csv"];
@@ -70,14 +69,12 @@ pub fn run(args: Args) -> Outcome {
 }
 
 fn read(args: &Args) -> Result<Result<Reading, Fault>, Failure> {
-    let body = text::read_file(&args.file, LARGEST_REPLY)
-        .map_err(|error| Failure::Input(format!("{}: {}: {error}", args.source, args.file.display())))?;
     if let Some((_, parse)) = PARSERS.iter().find(|(name, _)| *name == args.source) {
-        return Ok(parse(&body, args.area.as_deref()));
+        return Ok(saved_reply(&args.file).and_then(|body| parse(&body, args.area.as_deref())));
     }
     let chains = args.config.as_deref().map(Config::load).transpose()?.map(|config| config.sources.feeds.chains);
     let origins = chains.iter().flatten().flat_map(|chain| &chain.feeds).map(|feed| &feed.origin);
-    let reading = origins.filter(|origin| origin.name() == args.source).find_map(|o| o.read_saved(&args.file, &body));
+    let reading = origins.filter(|origin| origin.name() == args.source).find_map(|o| o.read_saved(&args.file));
     reading.ok_or_else(|| Failure::Input(format!("the configuration has no source = \"{}\"; add one", args.source)))
 }
 

@@ -7,7 +7,7 @@ use chrono::TimeDelta;
 use chrono_tz::Tz;
 use serde::Serialize;
 
-use super::http::Harvest;
+use super::http::{Harvest, saved_reply};
 use super::mapping::Mapping;
 use super::memory::fingerprint;
 use super::reading::{Fault, Reading, Sample, Unit, stamp};
@@ -127,11 +127,12 @@ impl Origin {
         }
     }
 
-    /// Reads a saved reply, message or file with this source's settings.
-    pub fn read_saved(&self, file: &Path, text: &str) -> Option<Result<Reading, Fault>> {
+    /// Reads a saved reply, message or file with this source's mapping, if it has one.
+    pub fn read_saved(&self, file: &Path) -> Option<Result<Reading, Fault>> {
+        let through = |mapping: &Mapping| mapping.read(&saved_reply(file)?);
         match self {
-            Self::Web { service, .. } => service.mapping().map(|mapping| mapping.read(text)),
-            Self::Mqtt { mapping, .. } => Some(mapping.read(text)),
+            Self::Web { service, .. } => service.mapping().map(through),
+            Self::Mqtt { mapping, .. } => Some(through(mapping)),
             Self::File(sheet) => Some(Sheet { path: file.to_owned(), ..sheet.clone() }.read()),
             Self::Daily(_) => None,
         }

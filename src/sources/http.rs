@@ -1,6 +1,7 @@
 //! One round of requests to a service, within limits of size, pages and time.
 
 use std::error::Error;
+use std::path::Path;
 use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta};
@@ -139,6 +140,11 @@ async fn send(client: &Client, url: Url, request: &Request, now: Time) -> Result
         bytes.extend_from_slice(&chunk);
     }
     Ok(Reply { status: response.status(), retry_at: retry_after(&response, now), body: text::decode(&bytes) })
+}
+
+/// The text of a reply that was saved to a file, under the same limit.
+pub fn saved_reply(file: &Path) -> Result<String, Fault> {
+    text::read_file(file, LARGEST_REPLY).map_err(|error| Fault::malformed(format!("{}: {error}", file.display())))
 }
 
 pub fn too_large() -> Fault {

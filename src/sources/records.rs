@@ -39,7 +39,7 @@ impl Records {
     }
 
     pub fn state(&self, source: &str, now: Time) -> State {
-        self.load::<State>(&format!("source/{source}/state")).as_of(now)
+        self.load::<State>(&format!("source/{source}/state")).unless_future(now)
     }
 
     pub fn put_state(&mut self, source: &str, state: &State) {

@@ -49,7 +49,7 @@ impl State {
     }
 
     /// A state from the future was written under a wrong clock, and would block the source until that day.
-    pub fn as_of(self, now: Time) -> Self {
+    pub fn unless_future(self, now: Time) -> Self {
         if self.last_try.max(self.last_success) > Some(now + TimeDelta::hours(1)) { Self::default() } else { self }
     }
 }

@@ -43,6 +43,7 @@ impl Home {
     }
 
     /// `tables` may begin with more lines of `[home]`.
+    #[expect(deprecated, reason = "ring is the provider that builds without cmake")]
     fn remembering(tables: &str, memory: impl Memory + 'static) -> Self {
         rustls::crypto::ring::default_provider().install_default().ok();
         let feeds = from_text(&format!("[home]\ntimezone = 'Europe/Vienna'\n{tables}")).unwrap().feeds;

@@ -36,8 +36,11 @@ pub const FORECAST_SOLAR: &str = r#"{"message": {"code": 0, "info": {"timezone":
 pub const OPEN_METEO: &str = r#"{"utc_offset_seconds": 3600,
     "hourly": {"time": ["2026-03-29T03:00", "2026-03-29T04:00"], "global_tilted_irradiance": [null, 12.5]}}"#;
 
-/// An ENTSO-E document for Austria. Each series is its extra elements, its step, and its positions with prices.
-pub fn entsoe(start: &str, end: &str, series: &[(&str, &str, &[(u32, f64)])]) -> String {
+/// Extra elements, the step, and the positions with their prices.
+type TimeSeries<'a> = (&'a str, &'a str, &'a [(u32, f64)]);
+
+/// An ENTSO-E document for Austria.
+pub fn entsoe(start: &str, end: &str, series: &[TimeSeries]) -> String {
     let series = series.iter().map(|(extra, step, points)| {
         let point = |(position, price): &(u32, f64)| {
             format!("<Point><position>{position}</position><price.amount>{price}</price.amount></Point>")
@@ -54,7 +57,7 @@ pub fn entsoe(start: &str, end: &str, series: &[(&str, &str, &[(u32, f64)])]) ->
 
 pub const A03: &str = "<curveType>A03</curveType>";
 
-fn one_hour(series: &[(&str, &str, &[(u32, f64)])]) -> String {
+fn one_hour(series: &[TimeSeries]) -> String {
     entsoe("2026-03-10T10:00Z", "2026-03-10T11:00Z", series)
 }
 
