@@ -144,7 +144,12 @@ fn real_responses_give_the_right_values() -> Fallible {
     for (file, area, expected) in READ.iter().copied().chain(NOT_PUBLISHED.iter().map(|file| (*file, "", "nothing"))) {
         let output = inspect(file, area)?;
         assert!(output.status.success(), "{file}: {output:?}");
-        assert_eq!(summary(&output)?, expected, "{file}");
+        let found = summary(&output)?;
+        // The last decimal of the sum may be rounded either way.
+        let close =
+            |a: &str, b: &str| a.parse::<f64>().is_ok_and(|a| b.parse::<f64>().is_ok_and(|b| (a - b).abs() < 1.5e-4));
+        let agrees = found.split(' ').zip(expected.split(' ')).all(|(a, b)| a == b || close(a, b));
+        assert!(agrees, "{file}: {found}, not {expected}");
     }
     Ok(())
 }

@@ -163,7 +163,10 @@ fn transport_fault(host: &str, error: reqwest::Error) -> Fault {
     if error.is_builder() {
         Fault::new(Cause::Unreached, "the request cannot be built; check the token for stray characters")
     } else if error.is_connect() {
-        Fault::new(Cause::Unreached, format!("cannot reach {host} ({}); check the network", root_cause(error)))
+        let cause = root_cause(error);
+        let suspects =
+            if cause.contains("certificate") { "this machine's clock and CA certificates" } else { "the network" };
+        Fault::new(Cause::Unreached, format!("cannot reach {host} ({cause}); check {suspects}"))
     } else if error.is_timeout() {
         Fault::new(Cause::Refused, format!("{host} did not answer within {} s", ONE_REQUEST.as_secs()))
     } else {

@@ -1,7 +1,8 @@
 //! Critical-peak messages.
 
 use super::*;
-use crate::sources::{CriticalPeak, parse_critical_peak};
+use crate::model::critical_peak::CriticalPeak;
+use crate::sources::parse_critical_peak;
 
 fn parse(payload: &str) -> Result<CriticalPeak, String> {
     parse_critical_peak(payload.as_bytes(), hour(10.0), chrono_tz::Tz::Europe__Vienna, "EUR")

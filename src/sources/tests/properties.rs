@@ -6,6 +6,7 @@ use proptest::test_runner::RngSeed;
 
 use super::parsers::{self, parse};
 use super::*;
+use crate::model::critical_peak::CriticalPeak;
 use crate::sources::parse_critical_peak;
 
 fn replies() -> Vec<(&'static str, Option<&'static str>, String)> {
@@ -73,7 +74,7 @@ proptest! {
     #[test]
     fn a_critical_peak_with_any_end_is_refused_or_ends_soon(end in "[-0-9T:+. /aZé]{0,30}|2026-03-1[0-9]T[0-2][0-9]") {
         let payload = json!({"end": end, "price": 1}).to_string();
-        if let Ok(crate::sources::CriticalPeak::Announce(event)) =
+        if let Ok(CriticalPeak::Announce(event)) =
             parse_critical_peak(payload.as_bytes(), today(), chrono_tz::Tz::UTC, "EUR")
         {
             prop_assert!(today() < event.end && event.end <= hour(48.0));
