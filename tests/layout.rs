@@ -1,0 +1,49 @@
+//! Rules about the source itself.
+#![cfg(test)]
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+const CORE: [&str; 5] = ["model", "planner", "forecast", "ledger", "control"];
+const CLOCKS: [&str; 5] = ["Utc::now", "Local::now", "SystemTime", "Instant", "sleep("];
+const STANDARD_IO: [&str; 7] = ["std::fs", "std::io", "std::net", "std::env", "std::process", "println!", "dbg!"];
+const EDGE_CRATES: [&str; 6] = ["tokio::", "reqwest::", "rumqttc::", "rusqlite::", "axum::", "tracing::"];
+
+fn sources(path: &Path) -> Vec<PathBuf> {
+    if !path.is_dir() {
+        return vec![path.to_owned()];
+    }
+    fs::read_dir(path).unwrap().flat_map(|entry| sources(&entry.unwrap().path())).collect()
+}
+
+/// The lines of the core's code, tests left out, that `breaks_rule`, which is also given their folder.
+fn offences(breaks_rule: impl Fn(&str, &str) -> bool) -> Vec<String> {
+    let mut found = Vec::new();
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    for folder in CORE {
+        let is_test = |file: &PathBuf| file.strip_prefix(&root).unwrap().to_string_lossy().contains("tests");
+        for file in sources(&root.join(folder)).into_iter().filter(|file| !is_test(file)) {
+            let text = fs::read_to_string(&file).unwrap();
+            let lines = text.lines().zip(1..).take_while(|(line, _)| *line != "mod tests {");
+            let guilty = lines.filter(|(line, _)| !line.trim().starts_with("//") && breaks_rule(folder, line));
+            found.extend(guilty.map(|(line, number)| format!("{}:{number}: {}", file.display(), line.trim())));
+        }
+    }
+    found
+}
+
+#[test]
+fn the_core_reads_no_clock_and_does_no_io() {
+    let found = offences(|_, line| CLOCKS.iter().chain(&STANDARD_IO).chain(&EDGE_CRATES).any(|it| line.contains(it)));
+    assert!(found.is_empty(), "{}", found.join("\n"));
+}
+
+#[test]
+fn the_core_uses_only_the_layers_below_it() {
+    let found = offences(|folder, line| {
+        let allowed = if folder == "control" { CORE.to_vec() } else { vec![folder, "model"] };
+        let is_allowed = |path: &str| allowed.iter().chain(&["text::excerpt"]).any(|start| path.starts_with(start));
+        !line.split("crate::").skip(1).all(is_allowed)
+    });
+    assert!(found.is_empty(), "{}", found.join("\n"));
+}
