@@ -9,14 +9,12 @@ use tokio::task::JoinHandle;
 
 use super::connection::Connection;
 use super::subscriptions::{Step, Subscriptions};
-use super::{LARGEST_PAYLOAD, MqttError, broker, options};
-use crate::config::mqtt::{Broker, MqttConfig};
+use super::{LARGEST_PAYLOAD, MqttError, options};
+use crate::config::mqtt::MqttConfig;
 use crate::model::device::Message;
 
 /// When this many events wait, the link stops reading and the broker holds the rest.
 const WAITING_EVENTS: usize = 64;
-const NOT_CARRIED: &str =
-    "the built-in broker needs topics that begin with a plain letter; rename it, or use Mosquitto";
 const SHUTDOWN_LIMIT: Duration = Duration::from_secs(3);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -81,25 +79,19 @@ pub struct Link {
     events: mpsc::Receiver<LinkEvent>,
     task: JoinHandle<()>,
     status_topic: Option<String>,
-    is_embedded: bool,
 }
 
 impl Link {
     /// Connects in the background, and again whenever need be. It must be called inside a tokio runtime.
     pub fn start(config: &MqttConfig, role: Role, filters: Vec<String>) -> Result<Self, MqttError> {
         let status_topic = (role == Role::Daemon).then(|| format!("{}/status", config.prefix));
-        let is_embedded = matches!(config.broker, Broker::Embedded { .. });
-        if let Some(topic) = filters.iter().chain(&status_topic).find(|topic| is_embedded && !broker::can_carry(topic))
-        {
-            return Err(MqttError(format!("{topic}: {NOT_CARRIED}")));
-        }
         let options = options::build(config, status_topic.as_deref())?;
         let silent_topic = format!("{}/status/none", config.prefix);
         let shared = Arc::new(Mutex::new(Shared { silent_topic, ..Shared::default() }));
         let (sender, events) = mpsc::channel(WAITING_EVENTS);
         let connection =
             Connection { options, shared: shared.clone(), events: sender, status_topic: status_topic.clone() };
-        let link = Self { shared, events, task: tokio::spawn(connection.keep_up()), status_topic, is_embedded };
+        let link = Self { shared, events, task: tokio::spawn(connection.keep_up()), status_topic };
         link.set_subscriptions(filters);
         Ok(link)
     }
@@ -118,20 +110,12 @@ impl Link {
             tracing::warn!("not sending {}: it is larger than {} kB", message.topic, LARGEST_PAYLOAD / 1024);
             return false;
         }
-        self.is_carried(&message.topic) && Shared::lock(&self.shared).publish(message)
-    }
-
-    fn is_carried(&self, topic: &str) -> bool {
-        let is_carried = !self.is_embedded || broker::can_carry(topic);
-        if !is_carried {
-            tracing::warn!("{topic}: {NOT_CARRIED}");
-        }
-        is_carried
+        Shared::lock(&self.shared).publish(message)
     }
 
     pub fn set_subscriptions(&self, filters: Vec<String>) {
         let mut shared = Shared::lock(&self.shared);
-        let usable = filters.into_iter().filter(|filter| rumqttc::valid_filter(filter) && self.is_carried(filter));
+        let usable = filters.into_iter().filter(|filter| rumqttc::valid_filter(filter));
         let unwanted = shared.subscriptions.replace(usable);
         if let Some(client) = &shared.client {
             // At worst, messages keep coming that nobody decodes.

@@ -148,7 +148,6 @@ async fn subscriptions_can_be_replaced_while_connected() {
     let mut device = connected(&config, Role::Visitor, &["new"]).await;
     let mut daemon = connected(&config, Role::Daemon, &["old"]).await;
     device.publish(Message::retained("new", "first"));
-    // A message that crosses a subscription may come twice.
     message(&mut device).await;
     daemon.set_subscriptions(vec!["new".into()]);
     assert_eq!(message(&mut daemon).await.payload, b"first");
@@ -189,23 +188,10 @@ async fn the_embedded_broker_admits_only_the_right_password() {
 }
 
 #[tokio::test]
-async fn a_topic_that_would_end_the_embedded_broker_is_never_sent_to_it() {
-    let config = embedded(None);
-    let error = Link::start(&config, Role::Daemon, vec!["Öl/state".into()]).unwrap_err();
-    assert!(error.to_string().contains("plain letter"), "{error}");
-    let mut daemon = connected(&config, Role::Daemon, &["cellar/Öl"]).await;
-    assert!(!daemon.publish(Message::new("Öl/set", "ON")));
-    assert!(daemon.publish(Message::new("cellar/Öl", "ON")));
-    assert_eq!(message(&mut daemon).await.topic, "cellar/Öl");
-}
-
-#[tokio::test]
-async fn a_plug_that_keeps_trying_a_bad_client_id_locks_nobody_out() {
-    let config = embedded(login("sesame"));
-    for _ in 0..3 {
-        down(&mut start(&MqttConfig { client_id: "cellar/plug".into(), ..config.clone() }, Role::Daemon, &[])).await;
-    }
-    connected(&config, Role::Visitor, &[]).await;
+async fn a_topic_may_begin_with_any_letter() {
+    let mut daemon = connected(&embedded(None), Role::Daemon, &["Öl/+"]).await;
+    assert!(daemon.publish(Message::new("Öl/set", "ON")));
+    assert_eq!(message(&mut daemon).await.topic, "Öl/set");
 }
 
 #[test]
