@@ -79,7 +79,7 @@ impl Controller {
             return;
         }
         let unsaved = std::mem::take(&mut self.unsaved);
-        let loads = self.appliances.iter().map(|appliance| (appliance.load.id.clone(), appliance.kept.clone()));
+        let loads = self.appliances.iter().map(|appliance| (appliance.load.id.clone(), appliance.to_store()));
         let checkpoint = Checkpoint {
             state: State { saved_at: Some(now), loads: loads.collect(), ledger: self.ledger.state().clone() },
             rows: self.ledger.take_changed(),

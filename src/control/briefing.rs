@@ -316,9 +316,9 @@ fn jobs_until(appliance: &Appliance, routine: &[Span], now: Time, end: Time) -> 
     jobs
 }
 
-/// What energy left in the battery is worth at least: the price that the cheapest fifth of the slots stay under.
+/// What energy left in the battery is worth at least: the price that the cheapest tenth of the slots stay under.
 fn low_price(slots: &[SlotPlan]) -> Price {
     let mut prices: Vec<f64> = slots.iter().map(|slot| slot.import.price.0).collect();
     prices.sort_by(f64::total_cmp);
-    Price(prices.get(prices.len() / 5).copied().unwrap_or_default())
+    Price(prices.get(prices.len() / 10).copied().unwrap_or_default())
 }

@@ -28,7 +28,6 @@ use chrono::TimeDelta;
 
 pub use event::{Action, Event};
 pub use job::{Ending, JobReport};
-pub use nightly::Nightly;
 pub use planning::{Brief, Schedule};
 pub use request::{Deadline, LoadRequest, Mode, OneOff, Refusal, Request};
 pub use settings::{Fuse, Planning, Settings};
@@ -46,7 +45,7 @@ use appliance::Appliance;
 use bookkeeping::Unsaved;
 use moment::Moment;
 
-/// The controller looks at least every quarter-hour. Of a longer gap the rest is unknown, and not counted as work:
+/// The controller looks at least every quarter-hour. What happened in a longer gap is unknown, and counts as no work:
 /// better to heat the water twice than not at all.
 const LONGEST_COUNTED_GAP: TimeDelta = TimeDelta::minutes(17);
 
@@ -118,6 +117,7 @@ impl Controller {
     pub fn handle(&mut self, now: Time, event: Event) -> Vec<Action> {
         if let Event::ClockJumped(by) = event {
             self.shift(by);
+            self.appliances.iter_mut().for_each(|appliance| appliance.forget_future_jobs(now));
         }
         let new_quarter = self.catch_up(now);
         let mut actions = Vec::new();
@@ -225,7 +225,8 @@ impl Controller {
             self.shift(now - last);
             self.last_step = Some(now);
         }
-        self.count_work(Span::new(last.min(now), now.min(last + LONGEST_COUNTED_GAP)));
+        let known = if now - last <= LONGEST_COUNTED_GAP { last.min(now) } else { now };
+        self.count_work(Span::new(known, now));
         let new_quarter = SlotLength::Quarter.slot_at(last) != SlotLength::Quarter.slot_at(now);
         self.unsaved.state |= new_quarter;
         new_quarter

@@ -29,6 +29,10 @@ pub struct LoadState {
     /// The relay's position as far as is known, and when it last moved.
     pub on: bool,
     pub switched_at: Option<Time>,
+    /// What it drew when this was stored, to count the time until the restart with.
+    pub draw: Kw,
+    /// The progress and the relay's position are those of a dry run.
+    pub imagined: bool,
     pub manual: Option<Manual>,
     pub fast_charge: Option<FastCharge>,
     /// Fast charging outside any window, which the next job need not repeat.

@@ -71,10 +71,6 @@ impl Days {
         Self(self.0 | 1 << day.num_days_from_monday())
     }
 
-    pub fn union(self, other: Self) -> Self {
-        Self(self.0 | other.0)
-    }
-
     pub fn contains(self, day: Weekday) -> bool {
         self.with(day) == self
     }

@@ -3,4 +3,6 @@
 pub mod demo;
 pub mod home;
 pub mod rig;
+#[cfg(test)]
+mod scenarios;
 pub mod wire;

@@ -131,6 +131,8 @@ impl Appliance {
             return;
         }
         self.news.replan = true;
+        // A charger may say "off" a moment before it says that the car has left.
+        self.kept.manual.take_if(|manual| manual.by_button && before.is_some());
         if plugged {
             return;
         }

@@ -95,6 +95,11 @@ impl Appliance {
         ended.max_by_key(|job| job.span.end).filter(|job| job.ending == Some(Ending::Missed))
     }
 
+    /// After the clock was set back: drops the jobs that were opened on a date that has not come.
+    pub fn forget_future_jobs(&mut self, now: Time) {
+        self.kept.jobs.retain(|job| job.is_running_cycle() || job.span.start < now + TimeDelta::days(2));
+    }
+
     pub(super) fn add_job(&mut self, job: Job) {
         self.kept.jobs.push(job);
         self.news = News::BOTH;
@@ -135,6 +140,13 @@ impl Appliance {
         match known {
             Some(index) if self.kept.jobs[index].span != span => {
                 self.kept.jobs[index].span = span;
+                self.news = News::BOTH;
+            }
+            // It was closed by a clock that ran ahead.
+            Some(index) if self.kept.jobs[index].closed => {
+                let job = &mut self.kept.jobs[index];
+                job.closed = false;
+                job.ending.take_if(|ending| *ending == Ending::Missed);
                 self.news = News::BOTH;
             }
             Some(_) => {}

@@ -16,7 +16,6 @@ use std::sync::Arc;
 use chrono::TimeDelta;
 
 pub use cycle::CycleShape;
-pub use progress::Delivery;
 pub use relay::Relay;
 pub use wish::Surroundings;
 
@@ -55,6 +54,7 @@ pub struct Senses {
     charged_since: Kwh,
     /// The machine was last seen powered and idle, so a rise in power is the very start of a cycle.
     was_idle: bool,
+    too_hot: bool,
     claims_full: Streak,
     draws_nothing: Streak,
 }
@@ -78,24 +78,38 @@ impl News {
 
 impl Appliance {
     pub fn new(load: Load, kept: LoadState, dry_run: bool) -> Self {
-        let decision = Decision::leave(if kept.on { load.power } else { Kw::ZERO }, Why::NoPlanYet);
-        Self {
+        let mut appliance = Self {
+            decision: Decision::leave(kept.draw, Why::NoPlanYet),
             load: prepare(load, dry_run),
             kept,
             senses: Senses::default(),
             relay: Relay::default(),
-            decision,
             routine: None,
             unseen: Unseen::default(),
             news: News::default(),
-        }
+        };
+        appliance.set_imagined(dry_run);
+        appliance
     }
 
     /// Takes new settings without disturbing the work in hand.
     pub fn reconfigure(&mut self, load: Load, dry_run: bool) {
         let before = std::mem::replace(&mut self.load, prepare(load, dry_run));
         self.routine = None;
+        self.set_imagined(dry_run);
         self.resize_jobs(&before);
+    }
+
+    /// Work that a dry run only imagined is still to be done.
+    fn set_imagined(&mut self, dry_run: bool) {
+        if std::mem::replace(&mut self.kept.imagined, dry_run) && !dry_run {
+            self.kept = LoadState { manual: self.kept.manual, target: self.kept.target, ..LoadState::default() };
+            (self.relay, self.decision) = (Relay::default(), Decision::leave(Kw::ZERO, Why::NoPlanYet));
+        }
+    }
+
+    pub fn to_store(&self) -> LoadState {
+        LoadState { draw: self.draw(), ..self.kept.clone() }
     }
 
     pub fn mode(&self) -> Mode {

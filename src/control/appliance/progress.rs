@@ -32,6 +32,8 @@ impl Appliance {
             Why::Fixed => self.decision.power,
             _ if !self.is_powered() => Kw::ZERO,
             _ if self.load.cycle().is_some() => self.running_cycle().map_or(Kw::ZERO, |job| self.cycle_draw(job)),
+            // Since a restart nothing has been heard or decided.
+            Why::NoPlanYet if !self.relay.in_sight => self.decision.power,
             _ if self.load.car().is_some() => self.expected_charging(),
             _ => self.load.power,
         })
@@ -87,7 +89,8 @@ impl Appliance {
         if length <= TimeDelta::zero() || (energy <= Kwh::ZERO && !self.is_powered()) {
             return None;
         }
-        if self.load.device.reports_switch && !(link_up && self.relay.in_sight) {
+        let has_work = self.active_job(elapsed.start).is_some() || self.kept.fast_charge.is_some();
+        if has_work && self.load.device.reports_switch && !(link_up && self.relay.in_sight) {
             self.unseen.time += length;
             self.unseen.work += work;
         }

@@ -82,8 +82,9 @@ impl Relay {
 
     /// Whether a report of `on` can only be a person's doing.
     pub fn is_button_press(&self, on: bool, now: Time) -> bool {
-        let settled = |sent: Sent| sent.setting.on != on && now >= sent.first + ECHO_TIME;
-        self.in_sight && self.sent.is_some_and(settled) && self.observed.get() != Some(on)
+        let obeyed = |sent: Sent| self.observed.get().map_or(sent.retries.is_none(), |seen| seen == sent.setting.on);
+        self.in_sight
+            && self.sent.is_some_and(|sent| sent.setting.on != on && obeyed(sent) && now >= sent.first + ECHO_TIME)
     }
 
     pub fn hear_switch(&mut self, on: bool, now: Time) {

@@ -8,8 +8,8 @@ use crate::model::load::Tank;
 use crate::model::time::Time;
 use crate::model::units::{Celsius, Kwh};
 
-/// Heating from below the floor goes on this far above it, so that the relay does not chatter.
-const FLOOR_HYSTERESIS: Celsius = Celsius(3.0);
+/// How far the water must be back inside its floor or maximum, so that the relay does not chatter.
+const HYSTERESIS: Celsius = Celsius(3.0);
 /// A finished job reopens when someone has drawn water, but not for the tank's slow cooling.
 const REOPEN_BELOW: Celsius = Celsius(5.0);
 /// With a daily window, the first deadline beyond this is a week after the last hygiene run.
@@ -19,16 +19,13 @@ const HYGIENE_OVERSHOOT: Celsius = Celsius(0.5);
 
 impl Appliance {
     pub fn is_too_hot(&self) -> bool {
-        self.load
-            .tank()
-            .zip(self.senses.temperature.get())
-            .is_some_and(|(tank, temperature)| temperature >= tank.maximum)
+        self.senses.too_hot && self.senses.temperature.get().is_some()
     }
 
     /// The heat that lifts a cold tank clear of its floor.
     pub fn heat_to_floor(&self) -> Option<Kwh> {
         let tank = self.load.tank().filter(|_| self.kept.reheating)?;
-        Some(tank.energy_to_heat(self.senses.temperature.get()?, tank.floor? + FLOOR_HYSTERESIS))
+        Some(tank.energy_to_heat(self.senses.temperature.get()?, tank.floor? + HYSTERESIS))
     }
 
     pub(super) fn heat_needed(&self, deadline: Time) -> Option<Kwh> {
@@ -48,10 +45,12 @@ impl Appliance {
         let load = self.load.clone();
         let Some(tank) = load.tank() else { return };
         self.senses.temperature.set(temperature, now);
+        self.senses.too_hot =
+            temperature >= tank.maximum - if self.senses.too_hot { HYSTERESIS } else { Celsius::ZERO };
         if temperature >= Tank::HYGIENE {
             self.kept.last_hygiene = Some(now);
         }
-        let margin = if self.kept.reheating { FLOOR_HYSTERESIS } else { Celsius::ZERO };
+        let margin = if self.kept.reheating { HYSTERESIS } else { Celsius::ZERO };
         let reheating = tank.floor.is_some_and(|floor| temperature < floor + margin);
         self.news.replan |= std::mem::replace(&mut self.kept.reheating, reheating) != reheating;
 
