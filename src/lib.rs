@@ -16,5 +16,6 @@ mod sim;
 mod sources;
 mod store;
 mod text;
+mod web;
 
 pub use cli::main;

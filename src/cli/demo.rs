@@ -6,9 +6,9 @@ use std::time::Duration;
 use chrono::{TimeDelta, Utc};
 
 use super::failure::{Failure, Outcome, print};
-use super::{block_on, ledger, timeline};
+use super::{block_on, timeline};
 use crate::config::mqtt::MqttConfig;
-use crate::daemon::{Daemon, Handle, Status};
+use crate::daemon::{Daemon, Handle, Status, read_ledger};
 use crate::ledger::{ALL_TIME, Grouping};
 use crate::model::device::{LoadId, Message};
 use crate::sim::demo::{Demo, STEP};
@@ -38,7 +38,7 @@ pub fn run(args: Args) -> Outcome {
                 lived?;
             }
         }
-        let report = ledger::read(&demo.config.home, ALL_TIME, Grouping::Day).map_err(Failure::other)?;
+        let report = read_ledger(&demo.config.home, ALL_TIME, Grouping::Day).map_err(Failure::other)?;
         print(format_args!("\nThe ledger\n\n{}", report.table()))
     })
 }

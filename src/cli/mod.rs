@@ -18,7 +18,12 @@ mod fetch;
 
 mod discover;
 
+mod fast_charge;
 mod ledger;
+mod mode;
+mod request;
+mod status;
+mod talk;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -50,6 +55,14 @@ enum Command {
     Plan(plan::Args),
     /// Validate the configuration without touching the network
     Check(check::Args),
+    /// Show what the running daemon does, and why
+    Status(status::Args),
+    /// Charge the car now, whatever the price
+    FastCharge(fast_charge::Args),
+    /// Ask for a run outside the routine, or cancel one
+    Request(request::Args),
+    /// Keep a load on or off, leave it alone, or give it back to the plan
+    Mode(mode::Args),
     /// Show energy and money by day, month or year
     Ledger(ledger::Args),
     /// Show what the configured sources give right now
@@ -99,6 +112,10 @@ fn dispatch(command: Command) -> Outcome {
         Command::Run(args) => run::run(args),
         Command::Plan(args) => plan::run(args),
         Command::Check(args) => check::run(args),
+        Command::Status(args) => status::run(args),
+        Command::FastCharge(args) => fast_charge::run(args),
+        Command::Request(args) => request::run(args),
+        Command::Mode(args) => mode::run(args),
         Command::Ledger(args) => ledger::run(args),
         Command::Fetch(args) => fetch::run(args),
         Command::Inspect(args) => inspect::run(args),

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use serde::Serialize;
 use tokio::sync::{mpsc, oneshot, watch};
 
+use crate::config::home::Home;
 use crate::control::view::{HomeView, PlanView};
-use crate::control::{Refusal, Request};
+use crate::control::{Refusal, Request, Schedule};
 use crate::model::time::Time;
 use crate::model::units::Money;
 use crate::sources::Health;
@@ -34,11 +35,14 @@ pub struct PlanSummary {
 pub struct Snapshot {
     pub status: Status,
     pub plan: Option<Arc<PlanView>>,
+    pub schedule: Option<Arc<Schedule>>,
 }
 
 #[derive(Debug)]
 pub enum Call {
     Request(Request, oneshot::Sender<Result<(), Refusal>>),
+    Look(oneshot::Sender<Arc<Snapshot>>),
+    Home(oneshot::Sender<Home>),
     Flush(oneshot::Sender<()>),
     /// Answered once no plan is being made.
     Settle(oneshot::Sender<()>),
@@ -54,6 +58,16 @@ pub struct Handle {
 impl Handle {
     pub fn snapshot(&self) -> Arc<Snapshot> {
         self.snapshots.borrow().clone()
+    }
+
+    /// A snapshot made for the occasion, so an answer also shows that the loop turns.
+    pub async fn look(&self) -> Option<Arc<Snapshot>> {
+        self.ask(Call::Look).await
+    }
+
+    /// The settings in force, which a reload may have changed.
+    pub async fn home(&self) -> Option<Home> {
+        self.ask(Call::Home).await
     }
 
     /// Answers once the request is stored. None means that the daemon is stopping.

@@ -122,6 +122,11 @@ impl Daemon {
     pub(super) fn take_call(&mut self, call: Call) -> ControlFlow<()> {
         match call {
             Call::Request(request, reply) => reply.send(self.grant(request)).unwrap_or_default(),
+            Call::Look(reply) => {
+                self.show(true);
+                reply.send(self.snapshots.borrow().clone()).unwrap_or_default();
+            }
+            Call::Home(reply) => reply.send(self.config.home.clone()).unwrap_or_default(),
             Call::Flush(reply) => {
                 self.tell(Event::Flush);
                 reply.send(()).unwrap_or_default();

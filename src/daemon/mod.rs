@@ -1,6 +1,7 @@
 //! The running program: the controller's loop, and the tasks that feed it and carry out its actions.
 
 mod archive;
+mod books;
 mod clock;
 mod fetching;
 mod handle;
@@ -11,6 +12,7 @@ mod reload;
 mod solving;
 mod systemd;
 
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -18,6 +20,7 @@ use std::time::{Duration, Instant};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::{mpsc, oneshot, watch};
 
+pub use books::{LedgerQuery, read_ledger};
 pub use clock::Clock;
 pub use handle::{Handle, Snapshot, Status};
 pub use preview::{preview, source_events};
@@ -30,6 +33,7 @@ use crate::model::time::Time;
 use crate::mqtt::{Link, MqttError, Role, broker, requests};
 use crate::sources::Fetcher;
 use crate::store::{Store, StoreError};
+use crate::web::Server;
 use archive::Archive;
 use fetching::Fetching;
 use handle::Call;
@@ -53,6 +57,8 @@ pub struct Daemon {
     file: Option<PathBuf>,
     /// The settings that reach the broker, which for an embedded one hold its real port.
     broker: MqttConfig,
+    /// None where not even a free port could be had.
+    page: Option<SocketAddr>,
     clock: Clock,
     jumps: clock::JumpWatch,
     controller: Controller,
@@ -86,7 +92,8 @@ impl Daemon {
         let reports = mpsc::channel(16);
         let fetching = start_fetching(&config, &clock, &reports.0);
         let wiring = config.wiring();
-        Ok(Self {
+        let mut daemon = Self {
+            page: None,
             link: Link::start(&broker, Role::Daemon, subscriptions(&config, &wiring, &fetching))?,
             snapshots: watch::Sender::new(Arc::new(outside.snapshot(&controller, &archive, &clock))),
             solving: solving::Solving::start(&reports.0)?,
@@ -106,7 +113,25 @@ impl Daemon {
             outside,
             reports,
             signals,
-        })
+        };
+        daemon.serve_page();
+        Ok(daemon)
+    }
+
+    /// Trouble with the page is a fault to show, never a reason to stop switching.
+    fn serve_page(&mut self) {
+        match Server::start(&self.config.web, self.handle()) {
+            Ok(Server { address, fault }) => {
+                tracing::info!("the page is at http://{address}");
+                self.archive.announce(&address.to_string());
+                (self.page, self.outside.web_fault) = (Some(address), fault);
+            }
+            Err(error) => self.outside.web_fault = Some(format!("There is no web page until a restart: {error}")),
+        }
+    }
+
+    pub fn page(&self) -> Option<SocketAddr> {
+        self.page
     }
 
     pub fn handle(&self) -> Handle {

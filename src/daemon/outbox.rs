@@ -30,6 +30,7 @@ pub struct Outside {
     /// The clock was behind the last save at the start.
     pub clock_suspect_until: Option<Time>,
     pub reload_fault: Option<String>,
+    pub web_fault: Option<String>,
     plan: Option<Arc<PlanView>>,
     shown_at: Option<Instant>,
     stale: bool,
@@ -67,7 +68,7 @@ impl Outside {
         home.faults.extend(
             link.into_iter()
                 .chain(clock)
-                .chain(archive.faults().chain(&self.reload_fault).cloned())
+                .chain(archive.faults().chain(&self.reload_fault).chain(&self.web_fault).cloned())
                 .chain(sources)
                 .map(Fault::general),
         );
@@ -79,7 +80,7 @@ impl Outside {
             at_most_above_best: self.bound.filter(|(bounded, _)| *bounded == plan.created).map(|(_, gap)| gap),
         });
         let status = Status { home, broker_connected: self.link == Some(Ok(())), sources: self.sources.clone(), plan };
-        Snapshot { status, plan: self.plan.clone() }
+        Snapshot { status, plan: self.plan.clone(), schedule: controller.schedule().cloned() }
     }
 }
 
