@@ -10,6 +10,8 @@ mod planner;
 mod secret;
 mod section;
 pub mod sources;
+#[cfg(test)]
+mod tests;
 pub mod values;
 pub mod web;
 
