@@ -12,7 +12,6 @@ use crate::model::units::{Kw, Kwh, Percent, from_hours, in_hours};
 
 /// A paused charger may also say "complete", so the word counts only once charging has been allowed for this long.
 const FULL_AFTER: TimeDelta = TimeDelta::seconds(45);
-const SILENT_AFTER: TimeDelta = TimeDelta::minutes(10);
 const PACE_MEMORY: TimeDelta = TimeDelta::minutes(10);
 const CREDIT_LIFE: TimeDelta = TimeDelta::hours(24);
 /// A finished job reopens only for more than the rounding of a state of charge.
@@ -67,11 +66,6 @@ impl Appliance {
         let credit = self.credit(now);
         self.kept.credit = None;
         credit
-    }
-
-    /// The charger has been on for a while, and the car takes nothing.
-    pub fn refuses_to_charge(&self, moment: &Moment) -> bool {
-        self.senses.draws_nothing.lasted(moment, SILENT_AFTER)
     }
 
     pub(super) fn charging_time(&self, energy: Kwh, offered: Kw) -> TimeDelta {
@@ -201,21 +195,11 @@ impl Appliance {
     /// The charger says so, or the car charged and then stopped by itself with no sign that it needs more.
     fn has_had_enough(&mut self, moment: &Moment) -> bool {
         let allowed = self.is_powered() && self.decision.runs() && !self.is_unplugged();
-        let (full, idle) =
-            (self.senses.full.get() == Some(true), self.senses.power.get().is_some() && !self.is_drawing());
+        let seen_charging = self.senses.power.get().is_some() && self.is_drawing();
+        let claims_full = allowed && self.senses.full.get() == Some(true) && !seen_charging;
         let needs_more =
             self.target().zip(self.charge()).is_some_and(|(target, charge)| charge < target - Percent(5.0));
-        self.senses.draws_nothing.note(allowed && idle, moment.now);
-        let measured_draw = self.senses.power.get().is_some() && !idle;
-        self.senses.claims_full.note(allowed && full && !measured_draw, moment.now).lasted(moment, FULL_AFTER)
-            || (self.refuses_to_charge(moment) && self.has_charged(moment.now) && !needs_more)
-    }
-
-    /// The minutes that are counted before the first power reading do not show that the car ever charged.
-    fn has_charged(&self, now: Time) -> bool {
-        let job = self.active_job(now).map(|job| job.done);
-        job.into_iter()
-            .chain(self.kept.fast_charge.map(|fast| fast.done))
-            .any(|done| done > self.load.power * TimeDelta::minutes(7))
+        self.senses.claims_full.note(claims_full, moment.now).lasted(moment, FULL_AFTER)
+            || (self.takes_nothing(moment) && self.has_worked(moment.now) && !needs_more)
     }
 }

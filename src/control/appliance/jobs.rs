@@ -23,6 +23,7 @@ impl Appliance {
         if self.kept.manual.take_if(|manual| manual.until.is_some_and(|until| moment.reached(until))).is_some() {
             self.news = News::BOTH;
         }
+        self.watch_draw(moment);
         self.watch_car(moment);
         self.watch_cycle(moment, zone);
         self.end_finished_jobs();

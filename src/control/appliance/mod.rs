@@ -55,6 +55,7 @@ pub struct Senses {
     /// The machine was last seen powered and idle, so a rise in power is the very start of a cycle.
     was_idle: bool,
     too_hot: bool,
+    satisfied: bool,
     claims_full: Streak,
     draws_nothing: Streak,
 }

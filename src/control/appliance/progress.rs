@@ -6,11 +6,13 @@ use super::Appliance;
 use crate::control::decision::Why;
 use crate::control::moment::Moment;
 use crate::control::request::Mode;
+use crate::model::load::LoadKind;
 use crate::model::time::{Span, Time};
 use crate::model::units::{Kw, Kwh};
 
 /// Below this share of its rating a load is taken to stand still.
 const WORKING_SHARE: f64 = 0.1;
+const IDLE_AFTER: TimeDelta = TimeDelta::minutes(10);
 
 /// Energy that a load used, and when it would have used it without a plan.
 #[derive(Clone, Copy, Debug)]
@@ -74,10 +76,31 @@ impl Appliance {
         }
     }
 
+    /// A heater that worked and was then stopped by its own thermostat is not behind: its time goes on counting.
+    pub(super) fn watch_draw(&mut self, moment: &Moment) {
+        let allowed = self.is_powered() && self.decision.runs() && !self.is_unplugged();
+        let idle = self.senses.power.get().is_some() && !self.is_drawing();
+        self.senses.draws_nothing.note(allowed && idle, moment.now);
+        let timed = matches!(self.load.kind, LoadKind::Interruptible { .. });
+        self.senses.satisfied = timed && self.takes_nothing(moment) && self.has_worked(moment.now);
+    }
+
+    /// It has been on for a while, and draws nothing.
+    pub fn takes_nothing(&self, moment: &Moment) -> bool {
+        self.senses.draws_nothing.lasted(moment, IDLE_AFTER)
+    }
+
+    /// The minutes that are counted before the first power reading do not show that it ever worked.
+    pub(super) fn has_worked(&self, now: Time) -> bool {
+        let done =
+            self.active_job(now).map(|job| job.done).into_iter().chain(self.kept.fast_charge.map(|fast| fast.done));
+        done.fold(Kwh::ZERO, Kwh::max) > self.load.power * TimeDelta::minutes(7)
+    }
+
     /// A car's job is energy; every other job is time spent working.
     fn work_rate(&self) -> Kw {
         match self.load.car() {
-            _ if !self.is_drawing() => Kw::ZERO,
+            _ if !(self.is_drawing() || self.senses.satisfied) => Kw::ZERO,
             Some(_) => self.draw(),
             None => self.load.power,
         }

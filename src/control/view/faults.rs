@@ -49,7 +49,7 @@ impl Controller {
         } else if appliance.relay.fault && self.link_up {
             troubles.push(format!("{name} does not confirm its commands; check the device and its topics."));
         }
-        if appliance.refuses_to_charge(moment) {
+        if appliance.load.car().is_some() && appliance.takes_nothing(moment) {
             troubles.push(format!(
                 "{name} takes no power though the charger is on; check the cable and the car's own timer."
             ));

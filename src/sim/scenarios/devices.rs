@@ -68,6 +68,18 @@ fn progress_comes_from_measured_power() {
 }
 
 #[test]
+fn a_heater_that_its_own_thermostat_stops_raises_no_alarm_and_is_not_kept_on() {
+    let mut scene = night("");
+    scene.until(day(1, "03:00:00")).rig.home.set_fault(boiler(), Some(Fault::Silent));
+    while scene.view("boiler").wanted_on == Some(true) {
+        scene.hear(boiler(), Reading::Switch(true));
+        scene.hear(boiler(), Reading::Power(Kw::ZERO));
+        assert_eq!(scene.pass(minutes(1)).faults(), "");
+    }
+    assert_eq!(scene.now(), day(1, "05:10:00"));
+}
+
+#[test]
 fn a_plug_with_no_state_topic_is_trusted() {
     let blind = BOILER.replace("type = 'tasmota', topic", "type = 'mqtt', command_topic");
     let mut scene = Scene::new(&[NIGHT_TARIFF, &blind], day(0, "20:00:00"));
