@@ -1,6 +1,6 @@
 //! The `[home]` table.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use chrono::TimeDelta;
 use chrono_tz::Tz;
@@ -9,6 +9,10 @@ use super::section::Section;
 use crate::forecast::DailyShape;
 use crate::model::currency;
 use crate::model::units::{Amps, Kw};
+
+/// The installed service and the commands that talk to it must agree on the state's place.
+const SYSTEM_FOLDER: &str = "/etc/wattwhen";
+const SYSTEM_STATE: &str = "/var/lib/wattwhen";
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Home {
@@ -45,8 +49,11 @@ pub fn read(root: &Section) -> Home {
         // Longer than the five minutes between a Tasmota plug's reports.
         reading_life: TimeDelta::minutes(6),
         dry_run: false,
-        // systemd names the folder that it made for the service.
-        state_dir: root.variable("STATE_DIRECTORY").map_or_else(|| root.folder().join("state"), PathBuf::from),
+        state_dir: if root.folder() == Path::new(SYSTEM_FOLDER) {
+            SYSTEM_STATE.into()
+        } else {
+            root.folder().join("state")
+        },
     };
     let Some(home) = root.section("home") else {
         if !root.has("home") {

@@ -134,7 +134,7 @@ impl<'a> Section<'a> {
         &self.context.folder
     }
 
-    pub fn variable(&self, name: &str) -> Option<&str> {
+    fn variable(&self, name: &str) -> Option<&str> {
         self.context.environment.get(name).map(String::as_str)
     }
 

@@ -83,13 +83,9 @@ fn the_environment_overrides_a_key_whatever_the_case_of_its_table() {
         "[home]\ntimezone = 'UTC'\n[tariff.import]\nsource = 'flat'\nprice = 0.3\n{}",
         BOILER.replace("s.boiler", "s.Boiler")
     );
-    let variables = [
-        ("WATTWHEN__LOADS__BOILER__POWER_KW", "3"),
-        ("WATTWHEN_LOG", "debug"),
-        ("STATE_DIRECTORY", "/var/lib/wattwhen"),
-    ];
+    let variables = [("WATTWHEN__LOADS__BOILER__POWER_KW", "3"), ("WATTWHEN_LOG", "debug")];
     let environment = HashMap::from(variables.map(|(name, value)| (name.to_owned(), value.to_owned())));
-    let config = Config::parse(&text, Path::new("home.toml"), environment).unwrap();
+    let config = Config::parse(&text, Path::new("/etc/wattwhen/home.toml"), environment).unwrap();
     assert_eq!((config.loads.len(), config.loads[0].0.power.0), (1, 3.0));
     assert_eq!(config.home.state_dir, Path::new("/var/lib/wattwhen"));
 }
