@@ -8,6 +8,7 @@ mod control;
 mod daemon;
 mod devices;
 mod forecast;
+mod homeassistant;
 mod ledger;
 mod model;
 mod mqtt;

@@ -128,7 +128,7 @@ fn a_taken_port_is_a_fault_and_switching_goes_on() {
 fn the_api_answers_requests_with_the_new_state_or_the_cause() {
     let (home, _daemon, plugs) = started("");
     let granted = http(&home, "POST /api/loads/car/fast_charge", &[], r#"{"energy_kwh": 4}"#);
-    assert_eq!(granted.json()["car"]["fast_charge"]["remaining_kwh"], 4.0);
+    assert_eq!(granted.json()["reason"], "Fast charging: 4.0 kWh to go.");
     plugs.wait_for_plug("charger/set", true);
     assert_eq!(http(&home, "POST /api/replan", &[], "").status, 204);
     let large = "x".repeat(4097);
@@ -232,4 +232,17 @@ fn a_client_that_never_finishes_its_request_is_dropped() {
     idler.write_all(b"GET / HTTP/1.1\r\n").unwrap();
     assert_eq!(get(&home, "/healthz").status, 200);
     assert_eq!(idler.read(&mut [0; 64]).unwrap(), 0);
+}
+
+#[test]
+fn the_state_goes_out_over_mqtt_and_again_when_home_assistant_starts() {
+    let (home, _daemon, client) = started("[tariff.export]\nsource = 'flat'\nprice = -0.05");
+    client.wait_for(0, "wattwhen/state", |state| state.json()["export_costs_money"] == true);
+    home.run(&["mode", "pump", "off"]).success();
+    client.wait_for(0, "wattwhen/pump/state", |state| state.json()["reason"] == "Kept off, as you asked.");
+    let birth = client.mark();
+    client.publish("homeassistant/status", "online");
+    for topic in ["homeassistant/switch/wattwhen/car-fast_charge/config", "wattwhen/plan/slots", "wattwhen/car/state"] {
+        assert!(client.wait_for(birth, topic, |_| true).payload.len() < 10_000);
+    }
 }

@@ -4,6 +4,7 @@ mod battery;
 pub mod devices;
 mod document;
 pub mod home;
+pub mod homeassistant;
 mod loads;
 pub mod mqtt;
 mod planner;
@@ -42,6 +43,7 @@ pub struct Config {
     pub battery: Option<(Battery, BatterySpec)>,
     pub meters: Meters,
     pub mqtt: mqtt::MqttConfig,
+    pub homeassistant: homeassistant::HomeAssistantConfig,
     pub web: web::WebConfig,
 }
 
@@ -97,6 +99,7 @@ impl Config {
             battery: battery::read(root, home.per_euro()),
             meters: devices::read_meters(root),
             mqtt: mqtt::read(root),
+            homeassistant: homeassistant::read(root),
             web: web::read(root),
             home,
         }

@@ -77,7 +77,7 @@ pub fn read(root: &Section) -> MqttConfig {
 }
 
 /// Two daemons with one id would throw each other off the broker, so no two prefixes share one.
-fn client_id_for(prefix: &str) -> String {
+pub fn client_id_for(prefix: &str) -> String {
     let plain = |byte: u8| if byte.is_ascii_alphanumeric() { char::from(byte).into() } else { format!("_{byte:02x}") };
     format!("wattwhen-{}", prefix.bytes().map(plain).collect::<String>())
 }

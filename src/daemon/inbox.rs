@@ -55,6 +55,8 @@ impl Daemon {
                 self.outside.link = Some(Ok(()));
                 self.publish(self.wiring.keepalives(true));
                 self.tell(Event::Link(true));
+                self.bulletin.repeat(Instant::now());
+                self.show(true);
             }
             LinkEvent::Down(reason) => {
                 self.outside.link = Some(Err(reason));
@@ -67,6 +69,7 @@ impl Daemon {
 
     fn take_message(&mut self, message: &Message) {
         self.fetching.hear(message);
+        self.bulletin.hear(message, Instant::now());
         let decoded = self.wiring.decode(message);
         decoded.errors.iter().for_each(|error| self.noise.warn(error));
         if !decoded.readings.is_empty() {

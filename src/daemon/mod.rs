@@ -2,6 +2,7 @@
 
 mod archive;
 mod books;
+mod bulletin;
 mod clock;
 mod fetching;
 mod handle;
@@ -11,6 +12,7 @@ mod preview;
 mod reload;
 mod solving;
 mod systemd;
+mod topics;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -35,6 +37,7 @@ use crate::sources::Fetcher;
 use crate::store::{Store, StoreError};
 use crate::web::Server;
 use archive::Archive;
+use bulletin::Bulletin;
 use fetching::Fetching;
 use handle::Call;
 use inbox::Report;
@@ -65,6 +68,7 @@ pub struct Daemon {
     archive: Archive,
     wiring: Wiring,
     link: Link,
+    bulletin: Bulletin,
     fetching: Fetching,
     solving: solving::Solving,
     outside: outbox::Outside,
@@ -91,10 +95,10 @@ impl Daemon {
         let broker = broker::start(&config.mqtt)?;
         let reports = mpsc::channel(16);
         let fetching = start_fetching(&config, &clock, &reports.0);
-        let wiring = config.wiring();
+        let (wiring, bulletin) = (config.wiring(), Bulletin::new(&config));
         let mut daemon = Self {
             page: None,
-            link: Link::start(&broker, Role::Daemon, subscriptions(&config, &wiring, &fetching))?,
+            link: Link::start(&broker, Role::Daemon, subscriptions(&config, &wiring, &fetching, &bulletin))?,
             snapshots: watch::Sender::new(Arc::new(outside.snapshot(&controller, &archive, &clock))),
             solving: solving::Solving::start(&reports.0)?,
             calls: mpsc::channel(16),
@@ -109,6 +113,7 @@ impl Daemon {
             controller,
             archive,
             wiring,
+            bulletin,
             fetching,
             outside,
             reports,
@@ -157,7 +162,8 @@ impl Daemon {
         loop {
             watchdog.feed();
             self.show(false);
-            let chore = [watchdog.next_meal(), self.outside.next_showing()].into_iter().flatten().min();
+            let next_bulletin = self.post_bulletin();
+            let chore = [watchdog.next_meal(), self.outside.next_showing(), next_bulletin].into_iter().flatten().min();
             let [terminate, interrupt, hangup] = &mut self.signals;
             tokio::select! {
                 event = self.link.next() => self.take_link_event(event),
@@ -205,8 +211,9 @@ fn start_fetching(config: &Config, clock: &Clock, reports: &mpsc::Sender<Report>
     Fetching::start(fetcher, clock.clone(), reports.clone())
 }
 
-fn subscriptions(config: &Config, wiring: &Wiring, fetching: &Fetching) -> Vec<String> {
-    [requests::filters(&config.mqtt.prefix), wiring.subscriptions(), fetching.topics.clone()].concat()
+fn subscriptions(config: &Config, wiring: &Wiring, fetching: &Fetching, bulletin: &Bulletin) -> Vec<String> {
+    [requests::filters(&config.mqtt.prefix), wiring.subscriptions(), fetching.topics.clone(), bulletin.filters()]
+        .concat()
 }
 
 /// Makes a panic end the process, so that systemd restarts it and it is never half alive.

@@ -117,6 +117,14 @@ impl Daemon {
         }
     }
 
+    /// Publishes what is due of the retained topics, and says when more will be.
+    pub(super) fn post_bulletin(&mut self) -> Option<Instant> {
+        self.outside.link.as_ref().filter(|link| link.is_ok())?;
+        let messages = self.bulletin.round(&self.snapshots.borrow(), Instant::now());
+        self.publish(messages);
+        self.bulletin.next_round()
+    }
+
     pub(super) fn announce_plan(&mut self) {
         let Some((plan, schedule)) = self.controller.plan_view().zip(self.controller.schedule()) else { return };
         let currency = &plan.currency;
@@ -125,9 +133,6 @@ impl Daemon {
             plan.bill.0,
             plan.unscheduled_bill.0
         );
-        let brief = PlanView { slots: Vec::new(), ..plan.clone() };
-        let topic = format!("{}/plan", self.config.mqtt.prefix);
-        self.publish(serde_json::to_vec(&brief).ok().map(|json| Message::retained(topic, json)));
         self.solving.bound(schedule.clone());
         self.outside.plan = Some(Arc::new(plan));
         self.show(true);

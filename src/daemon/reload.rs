@@ -1,5 +1,7 @@
 //! Reading the configuration again, on SIGHUP.
 
+use std::time::Instant;
+
 use super::{Daemon, start_fetching, subscriptions};
 use crate::config::Config;
 
@@ -41,7 +43,8 @@ impl Daemon {
             self.wiring = config.wiring();
             self.publish(self.wiring.keepalives(true));
         }
-        self.link.set_subscriptions(subscriptions(&config, &self.wiring, &self.fetching));
+        self.bulletin.reconfigure(&config, Instant::now());
+        self.link.set_subscriptions(subscriptions(&config, &self.wiring, &self.fetching, &self.bulletin));
         self.config = config;
         let actions = self.controller.reconfigure(now, settings);
         self.carry_out(actions);

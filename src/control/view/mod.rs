@@ -95,6 +95,8 @@ pub struct CarView {
     pub charge_percent: Option<Percent>,
     pub target_percent: Percent,
     pub departure: Option<Time>,
+    /// The same on the home's clocks, as `06:30`.
+    pub departure_time: Option<String>,
     pub fast_charge: Option<FastChargeView>,
 }
 
@@ -230,6 +232,9 @@ impl Controller {
                 charge_percent: appliance.charge(),
                 target_percent: target,
                 departure: appliance.next_deadline(),
+                departure_time: appliance
+                    .next_deadline()
+                    .map(|time| time.with_timezone(&self.settings.zone).format("%H:%M").to_string()),
                 fast_charge: appliance
                     .kept
                     .fast_charge
