@@ -13,6 +13,9 @@ use crate::planner::Problem;
 use crate::store::Store;
 
 const ANSWER_LIMIT: Duration = Duration::from_secs(20);
+/// The ledger can be read without it, so it is not worth a long wait.
+const FLUSH_LIMIT: Duration = Duration::from_secs(8);
+const SILENT: &str = "does not answer; see its log";
 
 #[derive(Debug, thiserror::Error)]
 pub enum ClientError {
@@ -55,7 +58,8 @@ impl Client {
     }
 
     pub async fn flush(&self) -> Result<(), ClientError> {
-        self.call(Method::POST, &["flush"], "").await.map(drop)
+        let answer = tokio::time::timeout(FLUSH_LIMIT, self.call(Method::POST, &["flush"], "")).await;
+        answer.map_err(|_| self.failure(SILENT))?.map(drop)
     }
 
     /// Answers with the load's new state.
@@ -70,7 +74,7 @@ impl Client {
         if let Some(secret) = &self.secret {
             request = request.basic_auth("wattwhen", Some(secret.expose()));
         }
-        let silent = |_| self.failure("does not answer; see its log");
+        let silent = |_| self.failure(SILENT);
         let response = request.body(body.to_owned()).send().await.map_err(silent)?;
         let status = response.status();
         let body = response.bytes().await.map_err(silent)?;
