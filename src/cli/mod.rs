@@ -16,7 +16,11 @@ mod inspect;
 
 mod fetch;
 
+mod diagnostics;
 mod discover;
+mod doctor;
+mod init;
+mod manual;
 
 mod fast_charge;
 mod ledger;
@@ -49,6 +53,10 @@ struct Cli {
 enum Command {
     /// Run the real daemon on a simulated home: a day in about a minute
     Demo(demo::Args),
+    /// Write a configuration from a few questions, or from flags
+    Init(init::Args),
+    /// Try the clock, the broker, each device and each source, and say what to fix
+    Doctor(doctor::Args),
     /// Run the daemon
     Run(run::Args),
     /// Fetch, plan and print; switches nothing
@@ -71,10 +79,15 @@ enum Command {
     Inspect(inspect::Args),
     /// Listen to the broker and print configuration for the devices that it hears
     Discover(discover::Args),
+    /// Print the present planning problem, with no secrets, for a bug report
+    Diagnostics(diagnostics::Args),
     /// Solve one planning problem
     Solve(solve::Args),
     /// Compare all solvers on a problem or a home
     Compare(compare::Args),
+    /// Write the man pages and shell completions
+    #[command(hide = true)]
+    Manual(manual::Args),
 }
 
 #[derive(Debug, clap::Args)]
@@ -109,6 +122,8 @@ pub fn main() -> ExitCode {
 fn dispatch(command: Command) -> Outcome {
     match command {
         Command::Demo(args) => demo::run(args),
+        Command::Init(args) => init::run(args),
+        Command::Doctor(args) => doctor::run(args),
         Command::Run(args) => run::run(args),
         Command::Plan(args) => plan::run(args),
         Command::Check(args) => check::run(args),
@@ -120,15 +135,17 @@ fn dispatch(command: Command) -> Outcome {
         Command::Fetch(args) => fetch::run(args),
         Command::Inspect(args) => inspect::run(args),
         Command::Discover(args) => discover::run(args),
+        Command::Diagnostics(args) => diagnostics::run(args),
         Command::Solve(args) => solve::run(args),
         Command::Compare(args) => compare::run(args),
+        Command::Manual(args) => manual::run(args),
     }
 }
 
 /// Only our own lines are logged: those of libraries can hold addresses with tokens, or passwords.
 fn start_logging(usual: Level) {
     let level = std::env::var("WATTWHEN_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(usual);
-    let lines = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
+    let lines = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false).with_ansi(false);
     let ours = Targets::new().with_target("wattwhen", level);
     tracing_subscriber::registry().with(lines.log_internal_errors(false)).with(ours).try_init().ok();
 }

@@ -1,0 +1,213 @@
+//! Tries the broker, and listens for every device. All that it sends are requests for a report.
+
+use std::mem::discriminant;
+use std::time::Duration;
+
+use chrono::Utc;
+use tokio::time::{Instant, timeout_at};
+
+use super::{Finding, Report};
+use crate::cli::failure::Outcome;
+use crate::config::Config;
+use crate::config::mqtt::{Broker, MqttConfig};
+use crate::devices::{Meters, Wiring};
+use crate::model::device::{Command, Message, Reading, Subject};
+use crate::model::units::{Celsius, Kw, Kwh, Percent};
+use crate::mqtt::{Link, LinkEvent, Role, broker};
+use crate::sources::Fetcher;
+
+const CONNECT_LIMIT: Duration = Duration::from_secs(20);
+const MOST_TOPICS_SHOWN: usize = 3;
+
+pub async fn examine(
+    config: &Config,
+    daemon_runs: bool,
+    fetcher: &mut Fetcher,
+    patience: Duration,
+    report: &mut Report,
+) -> Outcome {
+    let mut patients = patients(config);
+    let topics = [config.wiring().subscriptions(), fetcher.topics()].concat();
+    let broker = if daemon_runs { Ok(config.mqtt.clone()) } else { broker::start(&config.mqtt) };
+    let mut link = match broker.and_then(|broker| Link::start(&broker, Role::Visitor, topics)) {
+        Ok(link) => link,
+        Err(error) => return report.add("broker", Finding::Bad(error.to_string())),
+    };
+    let (mut deadline, mut is_up) = (Instant::now() + CONNECT_LIMIT, false);
+    let awaits_source = |fetcher: &Fetcher| {
+        fetcher.health(Utc::now()).iter().any(|source| source.next_try.is_none() && source.last_success.is_none())
+    };
+    while !(is_up && patients.iter().all(Patient::is_settled) && !awaits_source(fetcher)) {
+        let Ok(event) = timeout_at(deadline, link.next()).await else { break };
+        match event {
+            LinkEvent::Up => {
+                (deadline, is_up) = (Instant::now() + patience, true);
+                report.add("broker", reach(&config.mqtt, !patients.is_empty()))?;
+                patients.iter_mut().for_each(|patient| patient.ask(&link));
+            }
+            LinkEvent::Down(reason) => return report.add("broker", Finding::Bad(reason)),
+            LinkEvent::Warning(text) => report.add("broker", Finding::Bad(text))?,
+            LinkEvent::Message(message) => {
+                fetcher.on_message(&message, Utc::now());
+                patients.iter_mut().for_each(|patient| patient.hear(&message, &link));
+            }
+        }
+    }
+    link.shutdown().await;
+    if !is_up {
+        return report.add("broker", Finding::Bad("it did not confirm our subscriptions; see its log".to_owned()));
+    }
+    if config.meters.grid.is_none() {
+        let text = "there is none, so the ledger, the fuse guard and following the sun are off";
+        report.add("meter.grid", Finding::Note(text.to_owned()))?;
+    }
+    patients.iter().try_for_each(|patient| report.add(&patient.table, patient.finding()))
+}
+
+fn reach(config: &MqttConfig, has_devices: bool) -> Finding {
+    match &config.broker {
+        Broker::External { host, port, .. } => Finding::Good(format!("connected to {host}:{port}")),
+        Broker::Embedded { listen } if listen.ip().is_loopback() && has_devices => Finding::Note(format!(
+            "the built-in one listens on {listen}, which only this machine can reach; \
+             for plugs, set listen = \"0.0.0.0:1883\", username and password under [mqtt]"
+        )),
+        Broker::Embedded { listen } => Finding::Good(format!("the built-in one listens on {listen}")),
+    }
+}
+
+/// A device or a meter, and what has been heard from it.
+struct Patient {
+    /// Its place in the configuration.
+    table: String,
+    subject: Subject,
+    wiring: Wiring,
+    /// One reading of each kind that it should give; the values mean nothing.
+    awaited: Vec<Reading>,
+    heard: Vec<Reading>,
+    /// Something was heard that was not retained.
+    is_live: bool,
+    refusal: Option<String>,
+}
+
+const SWITCH: Reading = Reading::Switch(false);
+const POWER: Reading = Reading::Power(Kw::ZERO);
+const COUNTER: Reading = Reading::Counter(Kwh::ZERO);
+const CHARGE: Reading = Reading::StateOfCharge(Percent::ZERO);
+
+fn patients(config: &Config) -> Vec<Patient> {
+    let patient = |table: &str, subject, wiring, kinds: &[(bool, Reading)]| Patient {
+        table: table.to_owned(),
+        subject,
+        wiring,
+        awaited: kinds.iter().filter_map(|(is_given, kind)| is_given.then_some(*kind)).collect(),
+        heard: Vec::new(),
+        is_live: false,
+        refusal: None,
+    };
+    let loads = config.loads.iter().filter(|(_, spec)| *spec != Default::default()).map(|(load, spec)| {
+        let kinds = [
+            (load.device.reports_switch, SWITCH),
+            (load.device.reports_power, POWER),
+            (load.device.reports_plugged_in, Reading::PluggedIn(false)),
+            (load.device.reports_charge, CHARGE),
+            (load.device.reports_temperature, Reading::Temperature(Celsius::ZERO)),
+        ];
+        let wiring = Wiring::new([(load.id.clone(), spec.clone())], Meters::default(), None);
+        patient(&format!("loads.{}", load.id), Subject::Load(load.id.clone()), wiring, &kinds)
+    });
+    let (Meters { grid, pv }, gives) = (config.meters.clone(), config.meters.metering());
+    let grid = grid.map(|meter| {
+        let export = (gives.export_counter, Reading::ExportCounter(Kwh::ZERO));
+        let wiring = Wiring::new([], Meters { grid: Some(meter), pv: None }, None);
+        patient(
+            "meter.grid",
+            Subject::Grid,
+            wiring,
+            &[(gives.grid_power, POWER), (gives.import_counter, COUNTER), export],
+        )
+    });
+    let pv = pv.map(|meter| {
+        let wiring = Wiring::new([], Meters { grid: None, pv: Some(meter) }, None);
+        patient("meter.pv", Subject::Pv, wiring, &[(gives.pv_power, POWER), (gives.pv_counter, COUNTER)])
+    });
+    let battery = config.battery_device().map(|spec| {
+        patient("battery", Subject::Battery, Wiring::new([], Meters::default(), Some(spec)), &[(true, CHARGE)])
+    });
+    loads.chain(grid).chain(pv).chain(battery).collect()
+}
+
+impl Patient {
+    fn ask(&mut self, link: &Link) {
+        for message in [self.wiring.keepalives(true), self.wiring.encode(&self.subject, Command::Query)].concat() {
+            link.publish(message);
+        }
+    }
+
+    fn hear(&mut self, message: &Message, link: &Link) {
+        let decoded = self.wiring.decode(message);
+        if let Some(error) = decoded.errors.first() {
+            self.refusal = Some(error.to_string().replacen(&format!("{}: ", self.table), "", 1));
+        }
+        for (_, reading) in decoded.readings {
+            // It has only now found the broker, and missed the question.
+            if reading == Reading::Online(true) && !message.retained && !self.heard.contains(&reading) {
+                self.ask(link);
+            }
+            self.is_live |= !message.retained;
+            self.heard.retain(|older| discriminant(older) != discriminant(&reading));
+            self.heard.push(reading);
+        }
+    }
+
+    fn missing(&self) -> Vec<&'static str> {
+        let is_missing = |kind: &&Reading| self.heard.iter().all(|heard| discriminant(heard) != discriminant(*kind));
+        self.awaited.iter().filter(is_missing).filter_map(|kind| Some(describe(*kind)?.0)).collect()
+    }
+
+    fn is_settled(&self) -> bool {
+        self.awaited.is_empty() || self.refusal.is_some() || (self.is_live && self.missing().is_empty())
+    }
+
+    fn finding(&self) -> Finding {
+        let values = self.heard.iter().filter_map(|reading| describe(*reading));
+        let values = values.map(|(name, value)| format!("{name} {value}")).collect::<Vec<_>>().join(", ");
+        let missing = self.missing().join(" or ");
+        if let Some(refusal) = &self.refusal {
+            Finding::Bad(format!("{refusal}; check the topic, and the path and unit of the value"))
+        } else if self.heard.contains(&Reading::Online(false)) {
+            Finding::Bad("the broker says that it is offline; check its power and its network".to_owned())
+        } else if self.awaited.is_empty() {
+            Finding::Note("it reports nothing, so nobody can tell whether it obeys; add state_topic".to_owned())
+        } else if values.is_empty() {
+            let topics = self.wiring.subscriptions();
+            let more = if topics.len() > MOST_TOPICS_SHOWN { " and others" } else { "" };
+            Finding::Bad(format!(
+                "nothing was heard on {}{more}; check that it uses this broker, and find its topic with \
+                 `wattwhen discover`; if it speaks only on a change, switch it by hand while this runs",
+                topics.into_iter().take(MOST_TOPICS_SHOWN).collect::<Vec<_>>().join(", ")
+            ))
+        } else if !missing.is_empty() {
+            let is_plug = matches!(self.subject, Subject::Load(_)) && missing == "power";
+            let remedy = if is_plug { "if it has no meter, set measures_power = false" } else { "check its topics" };
+            Finding::Bad(format!("{values}, but no {missing}; {remedy}, or wait longer with --seconds"))
+        } else if self.is_live {
+            Finding::Good(values)
+        } else {
+            Finding::Note(format!("{values}, but only in retained messages, which may be old"))
+        }
+    }
+}
+
+fn describe(reading: Reading) -> Option<(&'static str, String)> {
+    let either = |flag: bool, yes: &str, no: &str| if flag { yes } else { no }.to_owned();
+    Some(match reading {
+        Reading::Switch(on) => ("state", either(on, "on", "off")),
+        Reading::Power(power) => ("power", format!("{:.2} kW", power.0)),
+        Reading::Counter(energy) => ("counter", format!("{:.1} kWh", energy.0)),
+        Reading::ExportCounter(energy) => ("export counter", format!("{:.1} kWh", energy.0)),
+        Reading::PluggedIn(is_in) => ("cable", either(is_in, "plugged in", "unplugged")),
+        Reading::StateOfCharge(charge) => ("charge", format!("{:.0} %", charge.0)),
+        Reading::Temperature(warmth) => ("temperature", format!("{:.1} °C", warmth.0)),
+        _ => return None,
+    })
+}

@@ -1,0 +1,108 @@
+//! The file as it grows. Each answer is judged by the reader that the daemon uses.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use super::script::{Answers, Blank, Form, Question};
+use crate::config::Config;
+use crate::text::excerpt;
+
+const HEAD: &str = "\
+# wattwhen's settings. After an edit, run `wattwhen check`.
+# `wattwhen discover` prints the lines for further plugs, chargers and meters.
+";
+
+const HOME_ENDING: &str = "\
+# To watch it for a few days before it switches anything, remove the mark below.
+# dry_run = true
+";
+
+const METER: &str = "
+# The ledger, the fuse guard and following the sun need a meter at the grid connection.
+# [meter.grid]
+# type = \"shelly-pro-3em\"
+# topic = \"shellypro3em-a1b2c3\"
+";
+
+#[derive(Clone)]
+pub struct Draft {
+    text: String,
+    table: &'static str,
+    /// Lines that end `[home]`.
+    home_ending: String,
+    pub answers: Answers,
+}
+
+impl Draft {
+    pub fn new(state_dir: Option<&str>) -> Self {
+        let state =
+            state_dir.map(|folder| format!("# The folder that the service may write to.\nstate_dir = \"{folder}\"\n"));
+        Self {
+            text: HEAD.to_owned(),
+            table: "",
+            home_ending: state.unwrap_or_default() + HOME_ENDING,
+            answers: Answers::new(),
+        }
+    }
+
+    /// Changes nothing unless the answer is good. A blank answer is empty.
+    pub fn take(&mut self, question: &Question, answer: &str) -> Result<(), String> {
+        let answer = match (answer, question.blank) {
+            ("", Blank::Refused(example)) => return Err(format!("an answer is needed, such as {example}")),
+            ("", Blank::Skips(_)) => return Ok(()),
+            ("", Blank::Means(usual)) => usual,
+            (answer, _) => answer,
+        };
+        let mut next = self.clone();
+        next.answers.insert(question.flag, answer.to_owned());
+        if let Some(table) = question.table.filter(|table| *table != self.table) {
+            let ending = if self.table == "[home]" { &self.home_ending } else { "" };
+            next.text += &format!("{ending}\n{table}\n");
+            next.table = table;
+        }
+        next.text += &format!("# {}.\n", question.meaning);
+        let line = next.text.lines().count() + 1;
+        next.text += &format!("{} = {}\n", question.key, value(question.form, answer)?);
+        next.text += (question.brings)(&next.answers);
+        match mistakes(&next.text).lines().find_map(|mistake| mistake.strip_prefix(&format!(":{line}: "))) {
+            Some(mistake) => return Err(mistake.to_owned()),
+            None => *self = next,
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) -> Result<String, String> {
+        let (text, mistakes) = (self.text.clone() + METER, mistakes(&self.text));
+        if mistakes.is_empty() { Ok(text) } else { Err(mistakes) }
+    }
+}
+
+/// One on a line, each starting like `:12: `.
+fn mistakes(text: &str) -> String {
+    Config::parse(text, Path::new(""), HashMap::new()).err().map(|mistakes| mistakes.to_string()).unwrap_or_default()
+}
+
+fn value(form: Form, answer: &str) -> Result<String, String> {
+    if answer.contains(char::is_control) {
+        return Err("it holds a control character; type it again".to_owned());
+    }
+    match form {
+        Form::Text => Ok(quoted(answer)),
+        Form::Number => {
+            let number = answer.replace(',', ".").parse().ok().filter(|number: &f64| number.abs() < 1e12);
+            let refusal = || format!("\"{}\" is not a number; write it like 2.4, with no unit", excerpt(answer));
+            number.map(|number| number.to_string()).ok_or_else(refusal)
+        }
+        Form::Device => {
+            let types = "tasmota, shelly, shelly-gen1, zigbee2mqtt, go-e, openevse, evcc or mqtt";
+            let refusal = || format!("write the type, a colon and the topic, like tasmota:boiler; the type is {types}");
+            let (family, topic) = answer.split_once(':').ok_or_else(refusal)?;
+            let key = if family.trim().eq_ignore_ascii_case("mqtt") { "command_topic" } else { "topic" };
+            Ok(format!("{{ type = {}, {key} = {} }}", quoted(family.trim()), quoted(topic.trim())))
+        }
+    }
+}
+
+fn quoted(text: &str) -> String {
+    toml::Value::from(text).to_string()
+}
