@@ -41,7 +41,7 @@ impl Home {
     /// `text` may have for further keys. With no `[tariff.import]`, the price is a flat 0.30.
     pub fn configure(&self, text: &str) {
         let mut text = text.to_owned();
-        if !text.contains("[tariff.import]") {
+        if !text.contains("[tariff.import]") && !text.contains("[tariff]") {
             text += "\n[tariff.import]\nsource = 'flat'\nprice = 0.3\n";
         }
         let own = [
@@ -69,6 +69,14 @@ impl Home {
         let mut command = wattwhen();
         command.args(arguments).arg("--config").arg(self.config());
         command
+    }
+
+    /// The daemon, in the process of a shell that has run `prelude`.
+    pub fn daemon_after(&self, prelude: &str) -> Command {
+        let (mut shell, daemon) = (Command::new("/bin/sh"), self.command(&["run"]));
+        shell.env_clear().args(["-c", &format!("{prelude}; exec \"$0\" \"$@\"")]);
+        shell.arg(daemon.get_program()).args(daemon.get_args());
+        shell
     }
 
     pub fn run(&self, arguments: &[&str]) -> Finished {

@@ -3,6 +3,7 @@
 //! A test file declares it as `pub mod common;`, since none of them uses all of it.
 #![cfg(test)]
 
+pub mod family;
 mod home;
 mod http;
 mod mosquitto;
