@@ -62,8 +62,10 @@ fn render(status: &Status) -> String {
         let position = if load.running { format!("ON {:5.1} kW", load.power_kw) } else { "off".to_owned() };
         format!("{:width$}  {position:11}  {}", load.id, plain(&load.reason))
     });
-    let (Today { net_cost, shifting_saving }, currency) = (&status.today, &status.currency);
-    let today = format!("Today: {net_cost:.2} {currency} spent, {shifting_saving:.2} {currency} saved by timing.");
+    // Adding zero drops the sign of a negative zero.
+    let money = |amount: f64| format!("{:.2} {}", (amount * 100.0).round() / 100.0 + 0.0, status.currency);
+    let (cost, saving) = (money(status.today.net_cost), money(status.today.shifting_saving));
+    let today = format!("Cost today: {cost}. Saved by timing: {saving}.");
     let mut lines = vec![headline(status), String::new()];
     lines.extend(loads.chain([String::new(), today]));
     lines.extend(status.dry_run.then(|| "! This is a dry run, so nothing is switched.".to_owned()));
