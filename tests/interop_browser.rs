@@ -8,6 +8,7 @@ use std::net::TcpStream;
 use std::os::unix::fs::MetadataExt;
 use std::process::Command;
 
+use common::loads::{CAR, PUMP};
 use common::{Home, PATIENCE, Process, assert_has, free_port, wait_for, wait_until, wattwhen};
 use serde_json::{Value, json};
 use tempfile::TempDir;
@@ -114,23 +115,7 @@ impl Drop for Browser {
 }
 
 fn house(extra: &str) -> Home {
-    Home::new(&format!(
-        r#"
-        [loads.car]
-        name = "{HOSTILE_NAME}"
-        kind = "ev"
-        power_kw = 11
-        energy_kwh = 20
-        window = "18:00-07:00"
-        device = {{ type = "mqtt", command_topic = "charger/set", state_topic = "charger/state" }}
-
-        [loads.pump]
-        kind = "interruptible"
-        power_kw = 1
-        run = "1h"
-        device = {{ type = "mqtt", command_topic = "pump/set", state_topic = "pump/state" }}
-        {extra}"#
-    ))
+    Home::new(&format!("{CAR}name = '{HOSTILE_NAME}'\n{PUMP}{extra}"))
 }
 
 #[test]

@@ -6,23 +6,17 @@ pub mod common;
 use std::collections::BTreeSet;
 use std::process::Command;
 
+use common::loads::{CAR, PUMP};
 use common::{Client, Home, Mosquitto, Process, assert_has, shared};
 use serde_json::Value;
 
-const HOUSE: &str = r#"
+const HOSTILE_NAME: &str = "{{ 1 / 0 }} <b>Car";
+const METERS_AND_BOILER: &str = r#"
 [meter.grid]
 power = { topic = "grid/power" }
 
 [meter.pv]
 power = { topic = "pv/power" }
-
-[loads.car]
-name = "{{ 1 / 0 }} <b>Car"
-kind = "ev"
-power_kw = 11
-energy_kwh = 20
-window = "18:00-07:00"
-device = { type = "mqtt", command_topic = "charger/set", state_topic = "charger/state" }
 
 [loads.boiler]
 kind = "interruptible"
@@ -32,13 +26,9 @@ window = "22:00-07:00"
 device = { type = "tasmota", topic = "boiler" }
 "#;
 
-const PUMP: &str = r#"
-[loads.pump]
-kind = "interruptible"
-power_kw = 1
-run = "1h"
-device = { type = "mqtt", command_topic = "pump/set", state_topic = "pump/state" }
-"#;
+fn house(extra: &str) -> String {
+    format!("{CAR}name = '{HOSTILE_NAME}'\n{METERS_AND_BOILER}{extra}")
+}
 
 /// Returns once Home Assistant is up. It listens for some seconds and then carries out `actions`.
 fn home_assistant(broker: &Mosquitto, seconds: u32, actions: &[&str]) -> Process {
@@ -66,7 +56,7 @@ fn retained(broker: &Mosquitto) -> BTreeSet<String> {
 #[ignore = "needs Home Assistant and Mosquitto; run scripts/interop"]
 fn real_home_assistant_shows_two_homes_without_a_warning_and_its_controls_work() {
     let broker = Mosquitto::start();
-    let (house, barn) = (Home::on(&broker, &format!("{HOUSE}{PUMP}")), Home::on(&broker, "[mqtt]\nprefix = 'barn/1'"));
+    let (house, barn) = (Home::on(&broker, &house(PUMP)), Home::on(&broker, "[mqtt]\nprefix = 'barn/1'"));
     let devices = house.client();
     devices.play_plug("charger/set", "charger/state");
     devices.play_plug("pump/set", "pump/state");
@@ -106,7 +96,7 @@ fn real_home_assistant_shows_two_homes_without_a_warning_and_its_controls_work()
     }
     assert!(entities["sensor.wattwhen_plan"]["state"].as_str().unwrap().starts_with("20"));
     let attributes = |name: &str| &entities[format!("sensor.wattwhen_{name}")]["attributes"];
-    assert_eq!(entities["sensor.wattwhen_car_reason"]["device"], "{{ 1 / 0 }} <b>Car");
+    assert_eq!(entities["sensor.wattwhen_car_reason"]["device"], HOSTILE_NAME);
     assert_has(&attributes("faults")["faults"].to_string(), "boiler is offline");
     assert_eq!(attributes("plan")["import_price"][0], 0.3);
     assert!(attributes("plan").to_string().len() < 16_384 && attributes("car_reason")["runs"][0].is_object());
@@ -120,10 +110,10 @@ fn real_home_assistant_shows_two_homes_without_a_warning_and_its_controls_work()
 #[ignore = "needs Home Assistant and Mosquitto; run scripts/interop"]
 fn real_home_assistant_drops_a_load_that_a_reload_removed() {
     let broker = Mosquitto::start();
-    let home = Home::on(&broker, &format!("{HOUSE}{PUMP}"));
+    let home = Home::on(&broker, &house(PUMP));
     let daemon = home.start();
     let probe = home_assistant(&broker, 10, &[]);
-    home.configure(HOUSE);
+    home.configure(&house(""));
     daemon.signal("HUP");
     let entities = entities(probe);
     assert!(entities["select.wattwhen_boiler_mode"].is_object());
@@ -134,14 +124,14 @@ fn real_home_assistant_drops_a_load_that_a_reload_removed() {
 #[ignore = "needs Mosquitto; run scripts/interop"]
 fn a_load_removed_during_a_stop_leaves_no_retained_message() {
     let broker = Mosquitto::start();
-    let home = Home::on(&broker, &format!("{HOUSE}{PUMP}"));
+    let home = Home::on(&broker, &house(PUMP));
     let listener = home.client();
     let daemon = home.start();
     listener.wait_for(0, "wattwhen/pump/plan", |_| true);
     daemon.stop();
     let (kept, of_pump): (BTreeSet<_>, _) = retained(&broker).into_iter().partition(|topic| !topic.contains("pump"));
     assert_eq!(of_pump.len(), 9);
-    home.configure(HOUSE);
+    home.configure(&house(""));
     let _daemon = home.start();
     listener.expect(0, "wattwhen/pump/plan", "");
     assert_eq!(retained(&broker), kept);

@@ -6,28 +6,12 @@ pub mod common;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 
+use common::loads::{CAR, PUMP};
 use common::{Client, Home, PATIENCE, Process, Server, assert_has, run, wait_for, wait_until};
 use serde_json::Value;
 
-const LOADS: &str = r#"
-[meter.grid]
-power = { topic = "grid/power" }
-import_energy = { topic = "grid/import" }
-
-[loads.car]
-name = 'Car "1" \ <b>'
-kind = "ev"
-power_kw = 11
-energy_kwh = 20
-window = "18:00-07:00"
-device = { type = "mqtt", command_topic = "charger/set", state_topic = "charger/state" }
-
-[loads.pump]
-kind = "interruptible"
-power_kw = 1
-run = "1h"
-device = { type = "mqtt", command_topic = "pump/set", state_topic = "pump/state" }
-"#;
+const CAR_NAME: &str = r#"Car "1" \ <b>"#;
+const METER: &str = "[meter.grid]\npower = { topic = 'grid/power' }\nimport_energy = { topic = 'grid/import' }\n";
 
 struct Answer {
     status: u16,
@@ -66,7 +50,7 @@ fn get(home: &Home, path: &str) -> Answer {
 }
 
 fn started(extra: &str) -> (Home, Process, Client) {
-    let home = Home::new(&format!("{LOADS}{extra}"));
+    let home = Home::new(&format!("{METER}{CAR}name = '{CAR_NAME}'\n{PUMP}{extra}"));
     let daemon = home.start();
     let plugs = home.client();
     plugs.play_plug("charger/set", "charger/state");
@@ -103,7 +87,7 @@ fn a_command_reaches_its_own_daemon_only_and_never_a_proxy() {
     let (home, daemon, _plugs) = started("");
     let mut neighbour = Home::new("");
     neighbour.web_port = home.web_port;
-    neighbour.configure(LOADS);
+    neighbour.configure(CAR);
     assert_has(&neighbour.run(&["fast-charge"]).failure(1), "no daemon is running");
 
     let proxy = Server::start(|_| (500, String::new()));
@@ -115,7 +99,7 @@ fn a_command_reaches_its_own_daemon_only_and_never_a_proxy() {
 
 #[test]
 fn a_taken_port_is_a_fault_and_switching_goes_on() {
-    let home = Home::new(LOADS);
+    let home = Home::new(CAR);
     let _squatter = TcpListener::bind(("127.0.0.1", home.web_port)).unwrap();
     let _daemon = home.start();
     let plugs = home.client();

@@ -6,6 +6,7 @@
 pub mod family;
 mod home;
 mod http;
+pub mod loads;
 mod mosquitto;
 mod mqtt;
 mod process;
