@@ -45,11 +45,11 @@ impl Draft {
         }
     }
 
-    /// Changes nothing unless the answer is good. A blank answer is empty.
-    pub fn take(&mut self, question: &Question, answer: &str) -> Result<(), String> {
+    /// The file with one more answer, which is empty when blank, or what is wrong with that answer.
+    pub fn with(&self, question: &Question, answer: &str) -> Result<Self, String> {
         let answer = match (answer, question.blank) {
             ("", Blank::Refused(example)) => return Err(format!("an answer is needed, such as {example}")),
-            ("", Blank::Skips(_)) => return Ok(()),
+            ("", Blank::Skips(_)) => return Ok(self.clone()),
             ("", Blank::Means(usual)) => usual,
             (answer, _) => answer,
         };
@@ -61,20 +61,24 @@ impl Draft {
             next.table = table;
         }
         next.text += &format!("# {}.\n", question.meaning);
-        let line = next.text.lines().count() + 1;
         next.text += &format!("{} = {}\n", question.key, value(question.form, answer)?);
         next.text += (question.brings)(&next.answers);
-        match mistakes(&next.text).lines().find_map(|mistake| mistake.strip_prefix(&format!(":{line}: "))) {
-            Some(mistake) => return Err(mistake.to_owned()),
-            None => *self = next,
-        }
-        Ok(())
+        first_wrong_value(&next.text).map_or(Ok(next), Err)
     }
 
     pub fn finish(self) -> Result<String, String> {
         let (text, mistakes) = (self.text.clone() + METER, mistakes(&self.text));
         if mistakes.is_empty() { Ok(text) } else { Err(mistakes) }
     }
+}
+
+/// A key that is missing, because it has not been asked for yet, is reported on its table's line or on none.
+fn first_wrong_value(text: &str) -> Option<String> {
+    mistakes(text).lines().find_map(|mistake| {
+        let (number, cause) = mistake.strip_prefix(':')?.split_once(": ")?;
+        let line = text.lines().nth(number.parse::<usize>().ok()?.checked_sub(1)?)?;
+        (!line.starts_with('[')).then(|| cause.to_owned())
+    })
 }
 
 /// One on a line, each starting like `:12: `.

@@ -92,7 +92,7 @@ pub fn run(args: Args) -> Outcome {
     // Better to fail before the questions than after them.
     let folder = folder_of(file).map_err(unwritable)?;
     let draft = Draft::new(folder.starts_with(SERVICE_FILES).then_some(SERVICE_STATE));
-    let text = interview(draft, args.flags.0, person)?;
+    let text = interview(draft, &args.flags.0, person)?;
     if replaces {
         print(format_args!("The old file is kept as {}.", keep_copy(file).map_err(unwritable)?.display()))?;
     }
@@ -122,30 +122,49 @@ fn keep_copy(file: &Path) -> io::Result<PathBuf> {
 }
 
 /// Asks `person` whatever no flag answers.
-fn interview(mut draft: Draft, mut flags: Answers, mut person: Option<impl BufRead>) -> Result<String, Failure> {
-    for mut question in QUESTIONS.iter().copied() {
-        if !(question.applies)(&draft.answers) {
-            continue;
-        }
+fn interview(mut draft: Draft, flags: &Answers, mut person: Option<impl BufRead>) -> Result<String, Failure> {
+    let (mut place, mut earlier) = (0, Vec::new());
+    while let Some(mut question) = QUESTIONS.get(place).copied() {
         if let Some(zone) = (question.flag == "timezone").then(system_zone).flatten() {
             question.blank = Blank::Means(zone.name());
         }
-        match (flags.remove(question.flag), &mut person) {
-            (None, Some(person)) => {
-                let prompt = format!("{} {}", question.meaning, hint(question.blank, "left empty"));
-                while let Err(cause) = draft.take(&question, &prompt_for(person, &prompt)?) {
-                    writeln!(io::stderr(), "  That will not work: {cause}").ok();
-                }
+        let (given, flag) = (flags.get(question.flag).map(|answer| answer.trim()), question.flag);
+        match ((question.applies)(&draft.answers), given, &mut person) {
+            (false, None, _) => {}
+            (false, Some(_), _) => {
+                return Err(Failure::Input(format!("--{flag} has no use with the other answers; remove it")));
             }
-            (given, _) => draft
-                .take(&question, given.unwrap_or_default().trim())
-                .map_err(|cause| Failure::Input(format!("--{}: {cause}", question.flag)))?,
+            (true, None, Some(person)) => {
+                let Some(next) = ask(person, &question, &draft)? else {
+                    (place, draft) = earlier.pop().unwrap_or((place, draft));
+                    continue;
+                };
+                earlier.push((place, std::mem::replace(&mut draft, next)));
+            }
+            (true, ..) => {
+                let next = draft.with(&question, given.unwrap_or_default());
+                draft = next.map_err(|cause| Failure::Input(format!("--{flag}: {cause}")))?;
+            }
         }
-    }
-    if let Some(flag) = flags.keys().min() {
-        return Err(Failure::Input(format!("--{flag} has no use with the other answers; remove it, or see --help")));
+        place += 1;
     }
     draft.finish().map_err(|mistakes| Failure::Input(format!("the answers do not fit together:\n{mistakes}")))
+}
+
+/// Asks until the answer is good. None means that the person wants the question before.
+fn ask(person: &mut impl BufRead, question: &Question, draft: &Draft) -> Result<Option<Draft>, Failure> {
+    loop {
+        let answer = prompt_for(person, &format!("{} {}", question.meaning, hint(question.blank, "left empty")))?;
+        if answer.eq_ignore_ascii_case("back") {
+            return Ok(None);
+        }
+        match draft.with(question, &answer) {
+            Ok(next) => return Ok(Some(next)),
+            Err(cause) => {
+                writeln!(io::stderr(), "  {cause}\n  Try again, or type back to change an earlier answer.").ok()
+            }
+        };
+    }
 }
 
 fn prompt_for(person: &mut impl BufRead, prompt: &str) -> Result<String, Failure> {
@@ -170,7 +189,7 @@ mod tests {
     use crate::config::Config;
 
     fn answer(lines: &[&str]) -> Result<String, Failure> {
-        interview(Draft::new(None), Answers::new(), Some(lines.join("\n").as_bytes()))
+        interview(Draft::new(None), &Answers::new(), Some(lines.join("\n").as_bytes()))
     }
 
     #[test]
@@ -184,6 +203,14 @@ mod tests {
         for line in ["add_per_kwh = 0.09", "vat_percent = 20", "run = \"1h30m\""] {
             assert!(text.contains(line), "{text}");
         }
+    }
+
+    #[test]
+    fn an_answer_that_leads_to_a_dead_end_can_be_taken_back() {
+        let in_euros = ["Europe/London", "EUR", "", "octopus", "C", "AGILE-24-10-01"];
+        let in_pounds = ["back", "back", "back", "back", "GBP", "", "octopus", "C", "AGILE-24-10-01"];
+        let text = answer(&[&in_euros[..], &in_pounds, &[""; 7]].concat()).unwrap();
+        assert_eq!(Config::example(&text).home.currency, "GBP");
     }
 
     #[test]

@@ -76,11 +76,11 @@ pub static QUESTIONS: &[Question] = &[
     ask("prices", "source", Text, Means("flat"),
         "Your prices: flat, time-of-use, awattar, energy-charts, nordpool, entsoe, energi-data-service, octopus or tibber")
         .opening("[tariff.import]"),
-    ask("area", "area", Text, Refused("AT"), "Your price area")
+    ask("area", "area", Text, Refused("AT, DE-LU or SE3; for Octopus, C"), "Your price area")
         .when(|it| on_exchange(it) || prices_are(it, &["octopus"])),
     ask("product", "product", Text, Refused("AGILE-24-10-01"), "The product code of your Octopus tariff")
         .when(|it| prices_are(it, &["octopus"])),
-    ask("token", "token", Text, Refused("the one from your account"), "Your token for the price service")
+    ask("token", "token", Text, Refused("a1b2-c3d4"), "Your token, from your account at the price service")
         .when(|it| prices_are(it, &["entsoe", "tibber"])),
     ask("add-per-kwh", "add_per_kwh", Number, Skips("0.15"), "Grid fees and levies per kWh, before VAT").when(on_exchange),
     ask("vat-percent", "vat_percent", Number, Skips("20"), "VAT in percent").when(on_exchange),
