@@ -37,6 +37,7 @@ function sort(loads) {
 
 function badge(load) {
   if (load.online === false) return "Offline";
+  if (load.running && !load.power_measured && !load.power_kw) return "Switching on";
   if (load.running) return `On · ${load.power_measured ? "" : "about "}${power(load.power_kw)}`;
   return MODES[load.mode] ?? (load.next_start ? `Starts ${clock(load.next_start)}` : "Off");
 }

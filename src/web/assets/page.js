@@ -9,6 +9,8 @@ import { showPlan } from "./plan.js";
 import { dayAndTime, money, number, price, settleIn } from "./words.js";
 
 const PAGES = ["now", "history", "health"];
+// More would push the loads off a phone's first screen.
+const FAULTS_ON_TOP = 2;
 let status, plan;
 
 function route() {
@@ -17,7 +19,9 @@ function route() {
     byId(`${page}-page`).hidden = page !== current;
     document.querySelector(`nav a[href="#${page}"]`).setAttribute("aria-current", page === current && "page");
   }
-  if (status && current === "history") showHistory();
+  if (!status) return;
+  showNotices(status);
+  if (current === "history") showHistory();
 }
 
 function showToday({ today, lifetime, grid_kw: grid, pv_kw: sun, battery }) {
@@ -34,10 +38,12 @@ function showToday({ today, lifetime, grid_kw: grid, pv_kw: sun, battery }) {
 
 function showNotices({ faults, dry_run, export_costs_money }) {
   const notice = (tone, text) => html("li", { class: `notice ${tone}` }, text);
+  const shown = byId("health-page").hidden ? faults.slice(0, FAULTS_ON_TOP) : faults;
   setChildren(byId("notices"), [
     dry_run && notice("", "This is a trial run: wattwhen plans, but switches nothing."),
     export_costs_money && notice("", "Selling power costs money right now, so it is best used at home."),
-    ...faults.map((fault) => notice("warn", fault.message)),
+    ...shown.map((fault) => notice("warn", fault.message)),
+    faults.length > shown.length && notice("warn", html("a", { href: "#health" }, `See all ${faults.length} problems`)),
   ]);
   byId("fault-count").hidden = !faults.length;
   setText(byId("fault-count"), `${faults.length}`);
