@@ -53,7 +53,7 @@ fn usage(problem: &Problem, job: &Job, power: &[f64]) -> Verdict<Usage> {
     match &job.kind {
         JobKind::Uninterruptible { profile, opening } => {
             let shape = |start| opening.as_ref().filter(|_| start == job.earliest).unwrap_or(profile);
-            let start = (job.earliest..=usage.delivery.span.start).find(|&start| follows(power, start, shape(start)));
+            let start = (job.earliest..=usage.delivery.span.start).rfind(|&start| follows(power, start, shape(start)));
             let start = start.ok_or("it does not follow its profile")?;
             usage.delivery.span = start..start + shape(start).profile_kw.len();
             usage.holds = vec![usage.delivery.span.clone()];
@@ -70,7 +70,10 @@ fn usage(problem: &Problem, job: &Job, power: &[f64]) -> Verdict<Usage> {
             let range = min_kw.0 - TOLERANCE..=max_kw.0 + TOLERANCE;
             require(on.clone().all(|kw| range.contains(kw)), "its power is out of range")?;
             let excess = usage.delivery.kwh - energy_kwh.0;
-            let unavoidable = on.all(|kw| *kw <= min_kw.0 + TOLERANCE) && excess < min_kw.0 * hours;
+            // Tight room may force a needed job into more slots than the fewest, and so above its energy.
+            let fewest = (on.clone().count() - 1) as f64 * max_kw.0 * hours < energy_kwh.0;
+            let at_floor = on.all(|kw| *kw <= min_kw.0 + TOLERANCE) && excess < min_kw.0 * hours;
+            let unavoidable = at_floor && (fewest || job.max_price.is_none());
             require(excess <= TOLERANCE || unavoidable, "it gets too much energy")?;
         }
     }

@@ -9,7 +9,9 @@ use super::state::State;
 pub fn restore(model: &Model, current: &Current) -> State {
     let wish = |(job, task): (usize, &Task)| {
         let power = current.power_kw.get(job)?.as_ref()?;
-        let kw: Vec<f64> = (0..model.slots).map(|t| power.get(t).map_or(0.0, |kw| kw.0.max(0.0).min(1e6))).collect();
+        let kw: Vec<f64> = (0..model.slots)
+            .map(|t| power.get(t).filter(|kw| kw.0.is_finite()).map_or(0.0, |kw| kw.0.max(0.0)))
+            .collect();
         (task.worth.is_some() || kw.iter().any(|kw| *kw > 0.0)).then(|| Wish::new(model, job, kw))
     };
     let wishes: Vec<Option<Wish>> = model.tasks.iter().enumerate().map(wish).collect();
@@ -51,7 +53,7 @@ fn rebuild(model: &Model, wishes: &[Option<Wish>], reach: f64) -> State {
 }
 
 /// Powers that a job should come as near to as its rules allow. Prices play no part.
-pub struct Wish {
+struct Wish {
     kw: Vec<f64>,
     /// What a kW beyond the wish costs in each slot.
     distance: Vec<f64>,
@@ -63,7 +65,7 @@ pub struct Wish {
 }
 
 impl Wish {
-    pub fn new(model: &Model, job: usize, kw: Vec<f64>) -> Self {
+    fn new(model: &Model, job: usize, kw: Vec<f64>) -> Self {
         let mut distance: Vec<f64> = kw.iter().map(|kw| if *kw > 0.0 { 0.0 } else { model.slots as f64 }).collect();
         for t in 1..model.slots {
             distance[t] = distance[t].min(distance[t - 1] + 1.0);
@@ -76,14 +78,7 @@ impl Wish {
         Self { kw, distance, first, weight: 100.0 * model.penalty, on_or_off: !model.tasks[job].is_variable() }
     }
 
-    pub fn nearest(
-        &self,
-        model: &Model,
-        state: &State,
-        job: usize,
-        outlook: &Outlook,
-        scratch: &mut Scratch,
-    ) -> Placement {
+    fn nearest(&self, model: &Model, state: &State, job: usize, outlook: &Outlook, scratch: &mut Scratch) -> Placement {
         state.site(model, job, state.window(model, job), |t| outlook.help(model, state, t)).best(self, scratch)
     }
 

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use super::model::{Model, Store, greater, lesser};
-use super::place::{Costs, Placement, Scratch, Site};
+use super::bid::Bid;
+use super::model::{Model, SLACK, Store, greater, lesser};
+use super::place::{Costs, Placement, Scratch};
 use super::state::State;
 
 /// How a job looks at the rest of the plan. None of this is exact, so each result is scored afterwards.
@@ -17,12 +18,22 @@ pub struct Outlook<'a> {
     pub reach: f64,
     /// Added to the price in each slot; empty for none.
     pub noise: &'a [f64],
+    /// Jobs that are still to be placed. The first of variable power counts, and `MOST_BIDS` others.
+    pub bids: &'a [Bid],
 }
+
+const MOST_BIDS: usize = 3;
 
 impl Outlook<'_> {
     /// True prices, and a battery that keeps its course.
     pub fn plain(model: &Model) -> Self {
-        Self { hinge: model.peak.as_ref().map_or(0.0, |peak| peak.price), share: 1.0, reach: 0.0, noise: &[] }
+        Self {
+            hinge: model.peak.as_ref().map_or(0.0, |peak| peak.price),
+            share: 1.0,
+            reach: 0.0,
+            noise: &[],
+            bids: &[],
+        }
     }
 
     /// The most that the battery may give to keep a slot under the import limit.
@@ -40,24 +51,28 @@ impl Outlook<'_> {
     fn best(&self, model: &Model, state: &State, job: usize, scratch: &mut Scratch) -> Placement {
         let task = &model.tasks[job];
         let site = |job, window| state.site(model, job, window, |t| self.help(model, state, t));
-        let mut own: Site = site(job, state.window(model, job));
+        let mut own = site(job, state.window(model, job));
         let last = task.followers.iter().map(|&next| model.tasks[next].window.end).fold(own.window.end, usize::max);
         // Noise must not talk an optional job into running, as serving its follower would then keep it there.
         let noise = if task.worth.is_some() && !task.followers.is_empty() { &[] } else { self.noise };
         let market = Market::new(model, state, &Outlook { noise, ..*self }, own.window.start..last);
         for &next in &task.followers {
             let window = &model.tasks[next].window;
+            scratch.work += window.len().pow(2) as f64;
             own.leave_room_for(&site(next, own.window.start.clamp(window.start, window.end)..window.end), &market);
         }
         own.best(&market, scratch)
     }
 }
 
-struct Market<'a> {
+pub struct Market<'a> {
     store: Option<&'a Store>,
     hinge: f64,
     first: usize,
+    elastic: Option<&'a Bid>,
     slots: Vec<Slot>,
+    /// The power and the price of each set of bids, by its bits.
+    sets: [(f64, f64); 1 << MOST_BIDS],
 }
 
 #[derive(Default)]
@@ -69,6 +84,12 @@ struct Slot {
     cap: f64,
     /// The cost with no more load.
     before: f64,
+    /// The load at the import limit.
+    limit: f64,
+    /// A bit for each bid that may take this slot.
+    bidders: usize,
+    /// The grid power up to which the bid of variable power would fill this slot, if it may.
+    fill: Option<f64>,
     battery: Response,
 }
 
@@ -78,15 +99,21 @@ struct Response {
     /// It charges while grid power is below the first, and discharges while it is above the second.
     band: (f64, f64),
     reach: (f64, f64),
-    limit: f64,
     charge_worth: f64,
     discharge_cost: f64,
 }
 
 impl<'a> Market<'a> {
-    fn new(model: &'a Model, state: &State, outlook: &Outlook, span: Range<usize>) -> Self {
+    pub fn new(model: &'a Model, state: &State, outlook: &Outlook<'a>, span: Range<usize>) -> Self {
         let slots = Vec::with_capacity(span.len());
-        let mut market = Self { store: model.store.as_ref(), hinge: outlook.hinge, first: span.start, slots };
+        let bids = outlook.bids.iter().filter(|bid| !bid.is_elastic()).take(MOST_BIDS).enumerate();
+        let elastic = outlook.bids.iter().find(|bid| bid.is_elastic());
+        let sets = std::array::from_fn(|set| {
+            let members = bids.clone().filter(|(bit, _)| set >> bit & 1 == 1);
+            members.fold((0.0, 0.0), |(kw, price), (_, bid)| (kw + bid.max_kw, price + bid.price * bid.max_kw))
+        });
+        let mut market =
+            Self { store: model.store.as_ref(), hinge: outlook.hinge, first: span.start, slots, sets, elastic };
         let caps = model.peak.as_ref().map(|_| state.caps(model, outlook.share));
         for t in span {
             let mut slot = Slot {
@@ -95,6 +122,8 @@ impl<'a> Market<'a> {
                 noise: outlook.noise.get(t).copied().unwrap_or(0.0),
                 load: state.load[t],
                 cap: caps.as_ref().map_or(f64::INFINITY, |caps| caps[t]),
+                limit: model.limit[t] - state.surge[t],
+                bidders: bids.clone().map(|(bit, bid)| usize::from(bid.slots.contains(&t)) << bit).sum(),
                 ..Slot::default()
             };
             if let Some(store) = market.store {
@@ -103,12 +132,12 @@ impl<'a> Market<'a> {
                 slot.battery = Response {
                     band: (market.level(&slot, charge_worth), market.level(&slot, discharge_cost.max(charge_worth))),
                     reach: ((kw - outlook.reach).max(-store.discharge), (kw + outlook.reach).min(store.charge)),
-                    limit: model.limit[t] - state.surge[t],
                     charge_worth,
                     discharge_cost,
                 };
             }
-            slot.before = market.total(&slot, slot.load);
+            slot.fill = elastic.filter(|bid| bid.slots.contains(&t)).map(|bid| market.fill(&slot, bid.price));
+            slot.before = market.with_bids(&slot, slot.load);
             market.slots.push(slot);
         }
         market
@@ -124,11 +153,47 @@ impl<'a> Market<'a> {
         }
     }
 
+    fn with_bids(&self, slot: &Slot, load: f64) -> f64 {
+        let (mut least, mut set) = (self.with_elastic(slot, load), slot.bidders);
+        while set != 0 {
+            let (kw, price) = self.sets[set % self.sets.len()];
+            if load + kw <= slot.limit {
+                least = lesser(least, self.with_elastic(slot, load + kw) - price);
+            }
+            set = (set - 1) & slot.bidders;
+        }
+        least
+    }
+
+    /// The load up to which one more kW costs less than `price`, with the battery's answer.
+    fn fill(&self, slot: &Slot, price: f64) -> f64 {
+        let Response { reach, charge_worth, discharge_cost, .. } = slot.battery;
+        let battery = match price {
+            _ if price > discharge_cost => reach.0,
+            _ if price > charge_worth => lesser(greater(0.0, reach.0), reach.1),
+            _ => reach.1,
+        };
+        lesser(self.level(slot, price), slot.limit) - battery
+    }
+
+    #[inline(always)]
+    fn with_elastic(&self, slot: &Slot, load: f64) -> f64 {
+        let without = self.total(slot, load);
+        let Some((bid, fill)) = self.elastic.zip(slot.fill) else { return without };
+        let kw = greater(lesser(fill - load, bid.max_kw), bid.min_kw);
+        if fill <= load || load + kw > greater(slot.limit, fill) + SLACK {
+            return without;
+        }
+        lesser(without, self.total(slot, load + kw) - bid.price * kw)
+    }
+
+    #[inline(always)]
     fn total(&self, slot: &Slot, load: f64) -> f64 {
         let grid =
             |kw: f64| kw * if kw > 0.0 { slot.buy } else { slot.sell } + self.hinge * greater(kw - slot.cap, 0.0);
         let Some(store) = self.store else { return grid(load) };
-        let Response { band, reach, limit, charge_worth, discharge_cost } = slot.battery;
+        let Response { band, reach, charge_worth, discharge_cost } = slot.battery;
+        let limit = slot.limit;
         let (lowest, highest) = store.range(load, limit - load);
         let wanted = lesser(greater(load, band.0), band.1) - load;
         let kw = lesser(greater(lesser(wanted, reach.1), reach.0), lesser(highest, limit - load));
@@ -140,17 +205,17 @@ impl<'a> Market<'a> {
 impl Costs for Market<'_> {
     fn cost(&self, slot: usize, kw: f64) -> f64 {
         let slot = &self.slots[slot - self.first];
-        self.total(slot, slot.load + kw) - slot.before + slot.noise * kw
+        self.with_bids(slot, slot.load + kw) - slot.before + slot.noise * kw
     }
 
     fn kinks(&self, slot: usize, kinks: &mut Vec<f64>) {
-        let Slot { load, cap, battery, .. } = &self.slots[slot - self.first];
+        let Slot { load, cap, limit, battery, .. } = &self.slots[slot - self.first];
         kinks.extend([-load, cap - load]);
         if self.store.is_some() {
             for kw in [battery.reach.0, battery.reach.1] {
-                kinks.extend([-load - kw, cap - load - kw, battery.limit - load - kw]);
+                kinks.extend([-load - kw, cap - load - kw, limit - load - kw]);
             }
-            kinks.push(battery.limit - load);
+            kinks.push(limit - load);
         }
     }
 }

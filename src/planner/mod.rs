@@ -2,10 +2,12 @@
 
 mod auto;
 mod battery;
+mod bid;
 mod check;
 mod figures;
 mod job;
 mod keep;
+mod linear;
 mod market;
 mod model;
 mod options;
@@ -15,12 +17,16 @@ mod problem;
 mod reason;
 mod shortfall;
 mod state;
+mod swarm;
+#[cfg(test)]
+mod tests;
 mod unscheduled;
 mod validate;
 
 pub use job::{Job, JobKind, Profile};
+pub use linear::lower_bound;
 pub use options::{Current, Options, Solver, Stop};
-pub use plan::{Cause, Figures, JobPlan, Plan, Progress, Shortfall};
+pub use plan::{Cause, Figures, JobPlan, Plan, Progress};
 pub use problem::{Battery, Problem, Weights};
 pub use reason::{Run, RunFacts, explain};
 pub use unscheduled::unscheduled;
@@ -29,6 +35,7 @@ pub use validate::ProblemError;
 use crate::model::units::Kw;
 use model::Model;
 use state::State;
+use swarm::Method;
 
 /// A solver's answer, not yet checked.
 struct Found {
@@ -43,7 +50,14 @@ pub fn solve(problem: &Problem, options: &Options) -> Result<Plan, ProblemError>
     let model = Model::new(problem);
     let kept = options.current.as_ref().map(|current| (keep::restore(&model, current), current.keep_threshold));
     let start = kept.as_ref().map(|(state, _)| state);
-    let found = auto::search(&model, options, start);
+    let found = match options.solver {
+        Solver::Auto => auto::search(&model, options, start),
+        Solver::Exact => linear::exact(problem, &model, options, start),
+        Solver::Bpso => swarm::search(&model, Method::Bpso, options, start),
+        Solver::SohPso => swarm::search(&model, Method::SohPso, options, start),
+        Solver::Jaya => swarm::search(&model, Method::Jaya, options, start),
+        Solver::ClJaya => swarm::search(&model, Method::ClJaya, options, start),
+    };
     let kept = kept.filter(|(kept, threshold)| !found.state.score.beats(&kept.score, threshold.0));
     let chosen = kept.as_ref().map_or(&found.state, |(state, _)| state);
     let proved_optimal = found.proved && !found.state.score.beats(&chosen.score, model.tie());
@@ -77,9 +91,4 @@ fn checked(problem: &Problem, model: &Model, state: &State) -> Result<Plan, Stri
         fallback: None,
         trace: Vec::new(),
     })
-}
-
-/// No plan that serves the jobs as fully as `plan` has a lower objective. `None` if the time runs out first.
-pub fn lower_bound(_problem: &Problem, _plan: &Plan, _time_limit: std::time::Duration) -> Option<f64> {
-    None
 }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::job::{Job, JobKind, Profile};
+use super::place::Placement;
 use super::problem::{Battery, Problem};
 use super::unscheduled;
 
@@ -118,6 +119,18 @@ pub struct Variable {
     pub max: f64,
 }
 
+impl Course {
+    /// An opening that only puts idle slots before the usual course looks like a later start, and so must count as one.
+    fn told_from(self, usual: Self) -> Self {
+        let busy = |course: &Self| Placement::trimmed(0, &course.kw);
+        let idle = vec![0.0; busy(&self).start.saturating_sub(busy(&usual).start)];
+        if idle.is_empty() || busy(&self).kw != busy(&usual).kw {
+            return self;
+        }
+        Self { kw: [&idle[..], &usual.kw].concat(), surge: [idle, usual.surge].concat() }
+    }
+}
+
 impl Cycle {
     pub fn course(&self, start: usize) -> &Course {
         self.opening.as_ref().filter(|(slot, _)| *slot == start).map_or(&self.usual, |(_, course)| course)
@@ -157,6 +170,10 @@ impl Store {
         if gain > 0.0 { gain / self.efficiency } else { gain * self.efficiency }
     }
 
+    pub fn level_after(&self, kw: &[f64]) -> f64 {
+        self.initial + kw.iter().map(|kw| self.gain(*kw)).sum::<f64>()
+    }
+
     pub fn end_cost(&self, level: f64, penalty: f64) -> f64 {
         penalty * (self.target - level - SLACK).max(0.0) - self.end_value * (level - self.target).max(0.0)
     }
@@ -171,7 +188,7 @@ impl Shape {
         match job.kind {
             JobKind::Uninterruptible { ref profile, ref opening } => Self::Cycle(Cycle {
                 usual: course(profile),
-                opening: opening.as_ref().map(|opening| (job.earliest, course(opening))),
+                opening: opening.as_ref().map(|opening| (job.earliest, course(opening).told_from(course(profile)))),
             }),
             JobKind::Interruptible { power_kw, slots, min_on, min_off, max_starts, running } => {
                 Self::Switched(Switched {
@@ -279,6 +296,16 @@ impl Model {
             task.held += 1;
             task.window.start += 1;
         }
+    }
+
+    /// All jobs that must end before this one, the nearest first.
+    pub fn predecessors(&self, job: usize) -> impl Iterator<Item = usize> {
+        std::iter::successors(self.tasks[job].after, |&link| self.tasks[link].after)
+    }
+
+    /// The work of planning the battery and scoring a state once.
+    pub fn settling_work(&self) -> f64 {
+        self.slots as f64 * if self.store.is_some() { 150.0 } else { 10.0 }
     }
 
     pub fn grid_cost(&self, slot: usize, kw: f64) -> f64 {

@@ -83,3 +83,13 @@ pub(super) struct Schedule {
     /// All zero without a battery.
     pub battery: Vec<f64>,
 }
+
+impl Plan {
+    pub(super) fn schedule(&self, slots: usize) -> Schedule {
+        let bare = |power: &Vec<Kw>| power.iter().map(|kw| kw.0).collect();
+        Schedule {
+            jobs: self.jobs.iter().map(|job| bare(&job.power_kw)).collect(),
+            battery: self.battery_kw.as_ref().map_or_else(|| vec![0.0; slots], bare),
+        }
+    }
+}

@@ -79,7 +79,7 @@ pub struct Run {
 
 /// The runs of each job, for the plan that `solve` gave for this problem. `follows` holds a job's id.
 pub fn explain(problem: &Problem, plan: &Plan) -> Vec<Vec<Run>> {
-    let planned: Vec<Vec<f64>> = plan.jobs.iter().map(|job| job.power_kw.iter().map(|kw| kw.0).collect()).collect();
+    let planned = plan.schedule(problem.slots()).jobs;
     let scene = Scene { problem, plan, house: house(problem, &planned), prompt: at_once(problem), planned };
     (0..problem.jobs.len()).map(|job| scene.runs_of(job)).collect()
 }

@@ -3,9 +3,8 @@
 use std::ops::Range;
 
 use super::figures::Delivery;
-use super::keep::Wish;
 use super::model::{Model, Shape};
-use super::place::{Scratch, Site};
+use super::place::{Indifferent, Scratch, Site};
 use super::plan::{Cause, Shortfall};
 use super::problem::Problem;
 use super::state::State;
@@ -34,10 +33,9 @@ fn cause(model: &Model, state: &State, job: usize) -> Cause {
     let task = &model.tasks[job];
     let mut others = state.clone();
     others.lift(model, job);
-    let anywhere = Wish::new(model, job, vec![0.0; model.slots]);
     let fits = |window: Range<usize>, in_group: bool| {
         let room = |t| if in_group && others.group_is_busy(model, task, t) { -1.0 } else { f64::INFINITY };
-        Site::new(model, task, window, room).best(&anywhere, &mut Scratch::default()).total()
+        Site::new(model, task, window, room).best(&Indifferent, &mut Scratch::default()).total()
     };
     let alone = fits(task.window.clone(), false);
     let in_window = if let Shape::Switched(job) = &task.shape {

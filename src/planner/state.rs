@@ -133,6 +133,10 @@ impl State {
         self.put(model, job, Placement::default());
     }
 
+    pub fn set_battery(&mut self, kw: Vec<f64>) {
+        Rc::make_mut(&mut self.battery).kw = kw;
+    }
+
     fn book(&mut self, model: &Model, job: usize, on: bool) {
         let (task, placement, sign) = (&model.tasks[job], &self.placed[job].placement, if on { 1.0 } else { -1.0 });
         let add = |sums: &mut [f64], kw: &[f64]| sums.iter_mut().zip(kw).for_each(|(sum, kw)| *sum += sign * kw);
@@ -258,7 +262,7 @@ impl State {
             }
         }
         if let Some(store) = &model.store {
-            let level = store.initial + self.battery.kw.iter().map(|kw| store.gain(*kw)).sum::<f64>();
+            let level = store.level_after(&self.battery.kw);
             let given: f64 = self.battery.kw.iter().map(|kw| (-kw).max(0.0)).sum();
             score.cost += store.wear * given + store.end_cost(level, model.penalty);
         }

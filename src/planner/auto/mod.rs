@@ -8,39 +8,46 @@ use rand::{RngExt, SeedableRng};
 
 use super::Found;
 use super::market::Outlook;
-use super::model::Model;
+use super::model::{Model, Peak};
 use super::options::Options;
-use super::place::Scratch;
+use super::place::{MOST_WORK, Scratch};
 use super::plan::Progress;
 use super::state::State;
 use moves::Mover;
+pub use tidy::tidy;
 
-pub fn knob(name: &str, default: f64) -> f64 {
-    let _ = name;
-    default
-}
+/// Each round reheats the best plan so far.
+const ROUNDS: usize = 4;
+/// The search has converged after this many rounds in a row without a gain.
+const BARREN_ROUNDS: usize = 2;
+/// The temperature at the start and the end of a round, in units of the model's scale.
+const HOT: f64 = 1.0;
+const COLD: f64 = 0.005;
+/// At the start of a round, each interval above the cap pays only this share of the peak price, so the cap can move.
+const SOFTEST: f64 = 0.1;
+/// The share of a round after which it pays the whole price.
+const HARD_FROM: f64 = 0.8;
 
 /// Each job in turn where it costs least, by rank. It never relies on the battery, so it is always safe.
 pub fn first_fit(model: &Model) -> State {
-    let mut scratch = Scratch::default();
-    let mut fill = |state: &mut State| {
-        let mut order = model.order.clone();
-        order.sort_by_key(|&job| {
-            (model.tasks[job].tier, model.tasks[job].is_variable() && model.tasks[job].followers.is_empty())
-        });
-        order.iter().for_each(|&job| Outlook::plain(model).place(model, state, job, &mut scratch));
-        state.settle(model, Outlook::plain(model).hinge, false);
+    let (outlook, mut order) = (Outlook::plain(model), model.order.clone());
+    // Jobs of variable power go last, as they can fill whatever is left.
+    order.sort_by_key(|&job| {
+        let task = &model.tasks[job];
+        (task.tier, task.is_variable() && task.followers.is_empty())
+    });
+    let fill = |cap: f64, scratch: &mut Scratch| {
+        let mut state = State::empty(model);
+        state.cap = cap;
+        order.iter().for_each(|&job| outlook.place(model, &mut state, job, scratch));
+        state.settle(model, outlook.hinge, false);
+        state
     };
-    let mut state = State::empty(model);
-    let empty = state.clone();
-    fill(&mut state);
-    if let Some(peak) = &model.peak {
-        state = state.best_cap(peak.floor..state.score.peak.max(peak.floor), 8, |state| {
-            let cap = state.cap;
-            *state = empty.clone();
-            state.cap = cap;
-            fill(state);
-        });
+    let mut scratch = Scratch::default();
+    let mut state = fill(f64::INFINITY, &mut scratch);
+    if let Some(peak) = model.peak.as_ref().filter(|_| scratch.work < MOST_WORK / 20.0) {
+        let caps = peak.floor..state.score.peak.max(peak.floor);
+        state = state.best_cap(caps, 8, |state| *state = fill(state.cap, &mut scratch));
     }
     state.settle_fully(model);
     state
@@ -60,9 +67,15 @@ pub fn search(model: &Model, options: &Options, start: Option<&State>) -> Found 
     if !model.tasks.is_empty() {
         search.run();
     }
-    let state = tidy::tidy(model, search.best, &options.should_stop);
+    let state = tidy(model, search.best, &options.should_stop);
     search.trace.push(Progress { iteration: search.steps, objective: state.score.cost });
     Found { state, trace: search.trace, proved: false }
+}
+
+/// The steps at an effort of 1. A day of few slots gets more of them, as each is quicker.
+fn budget(model: &Model) -> f64 {
+    let brevity = (192.0 / model.slots as f64 - 1.0).clamp(1.0, 8.0);
+    ((2.0 * (model.tasks.len() as f64).powi(3)).max(300.0) * brevity).min(40_000.0)
 }
 
 struct Search<'a> {
@@ -76,32 +89,36 @@ struct Search<'a> {
 
 impl Search<'_> {
     fn run(&mut self) {
-        let jobs = self.model.tasks.len() as f64;
-        let budget = (self.options.effort * (knob("B", 60.0) * jobs * jobs).clamp(600.0, 60_000.0)) as usize;
-        let rounds = knob("R", 2.0) as usize;
-        for _ in 0..rounds {
-            self.anneal(budget / rounds);
+        let share = self.options.effort / ROUNDS as f64;
+        let mut barren = 0;
+        for _ in 0..ROUNDS {
+            let before = self.best.score.clone();
+            self.anneal(share * budget(self.model), share * MOST_WORK);
+            barren = if self.best.score.beats(&before, self.model.tie()) { 0 } else { barren + 1 };
+            if barren == BARREN_ROUNDS && self.best.score.serves_all() {
+                break;
+            }
         }
     }
 
-    fn anneal(&mut self, steps: usize) {
-        let model = self.model;
+    /// One round, which ends when it has used up its steps or its work.
+    fn anneal(&mut self, steps: f64, work: f64) {
+        let (model, first_step, first_work) = (self.model, self.steps, self.mover.scratch.work);
         let mut current = self.best.clone();
-        let (hot, cold) = (knob("HOT", 0.1), knob("COLD", 0.003));
-        let soft = knob("SOFT", 0.15);
-        for step in 0..steps {
-            if self.options.should_stop.now() {
+        loop {
+            let progress =
+                ((self.steps - first_step) as f64 / steps).max((self.mover.scratch.work - first_work) / work);
+            if !(0.0..1.0).contains(&progress) || self.options.should_stop.now() {
                 return;
             }
             self.steps += 1;
-            let progress = step as f64 / steps as f64;
-            let temperature = model.scale * hot * (cold / hot).powf(progress);
-            let hinge = Outlook::plain(model).hinge * soft.powf((1.0 - progress / 0.8).max(0.0));
+            let hinge = Outlook::plain(model).hinge * SOFTEST.powf((1.0 - progress / HARD_FROM).max(0.0));
             let Some(next) = self.mover.neighbour(&current, hinge) else { continue };
             if next.score.beats(&self.best.score, model.delay_cost() / 10.0) {
                 self.trace.push(Progress { iteration: self.steps, objective: next.score.cost });
                 self.best = next.clone();
             }
+            let temperature = model.scale * HOT * (COLD / HOT).powf(progress);
             let allowance = -temperature * self.mover.rng.random::<f64>().ln();
             let cheap_enough = softened(model, &next, hinge) < softened(model, &current, hinge) + allowance;
             let service = next.score.service(&current.score);
@@ -115,6 +132,6 @@ impl Search<'_> {
 /// The cost if the cap is paid for in place of the peak, and each interval above it pays `hinge` per kW.
 fn softened(model: &Model, state: &State, hinge: f64) -> f64 {
     let score = &state.score;
-    let swap = |peak: &super::model::Peak| peak.price * (state.cap - score.peak.max(peak.floor)) + hinge * score.excess;
+    let swap = |peak: &Peak| peak.price * (state.cap - score.peak.max(peak.floor)) + hinge * score.excess;
     score.cost + model.peak.as_ref().map_or(0.0, swap)
 }

@@ -4,21 +4,26 @@ use crate::planner::figures::runs;
 use crate::planner::market::Outlook;
 use crate::planner::model::{Model, SLACK};
 use crate::planner::options::Stop;
-use crate::planner::place::{Placement, Scratch};
+use crate::planner::place::{MOST_WORK, Placement, Scratch};
 use crate::planner::state::State;
 
 const MOST_PASSES: usize = 3;
 
 pub fn tidy(model: &Model, mut best: State, stop: &Stop) -> State {
     let mut scratch = Scratch::default();
+    let spent = |scratch: &Scratch| stop.now() || scratch.work > MOST_WORK / 4.0;
     let mut settled = best.clone();
     settled.settle_fully(model);
     adopt(model, &mut best, settled);
     for _ in 0..MOST_PASSES {
         let mut changed = false;
-        for &job in model.order.iter().take_while(|_| !stop.now()) {
+        for &job in &model.order {
+            if spent(&scratch) {
+                return best;
+            }
             changed |= replace(model, &mut best, job, &mut scratch);
-            while model.tasks[job].is_variable() && join_runs(model, &mut best, job) {}
+            while model.tasks[job].is_variable() && !spent(&scratch) && join_runs(model, &mut best, job, &mut scratch) {
+            }
         }
         if !changed {
             break;
@@ -56,7 +61,7 @@ fn replace(model: &Model, best: &mut State, job: usize, scratch: &mut Scratch) -
 }
 
 /// Slides one run of a variable job up to its neighbour, if that costs nothing.
-fn join_runs(model: &Model, best: &mut State, job: usize) -> bool {
+fn join_runs(model: &Model, best: &mut State, job: usize, scratch: &mut Scratch) -> bool {
     let old = best.placement(job).clone();
     let mut others = best.clone();
     others.lift(model, job);
@@ -68,6 +73,7 @@ fn join_runs(model: &Model, best: &mut State, job: usize) -> bool {
         forth[pair[0].start..pair[1].start].rotate_right(gap);
         let fits = |kw: &Vec<f64>| kw.iter().zip(&site.room).all(|(kw, room)| *kw == 0.0 || *kw <= room + SLACK);
         [back, forth].into_iter().filter(fits).any(|kw| {
+            scratch.work += model.settling_work();
             let mut next = others.clone();
             next.put(model, job, Placement::trimmed(old.start, &kw));
             settle_and_adopt(model, best, next)

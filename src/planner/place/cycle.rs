@@ -1,6 +1,6 @@
 //! An uninterruptible job: try every start.
 
-use super::{Costs, Placement, Site};
+use super::{Costs, Placement, Scratch, Site};
 use crate::planner::model::{Cycle, SLACK};
 
 /// Infinite where the cycle does not fit.
@@ -20,7 +20,8 @@ pub fn costs_by_start(site: &Site, cycle: &Cycle, costs: &impl Costs) -> Vec<f64
     site.window.clone().enumerate().map(cost).collect()
 }
 
-pub fn best(site: &Site, cycle: &Cycle, costs: &impl Costs) -> Placement {
+pub fn best(site: &Site, cycle: &Cycle, costs: &impl Costs, scratch: &mut Scratch) -> Placement {
+    scratch.work += (10 * site.window.len() * cycle.course(site.window.end).kw.len()) as f64;
     let ceiling = if site.task.worth.is_some() { 0.0 } else { f64::INFINITY };
     let starts = costs_by_start(site, cycle, costs).into_iter().zip(site.window.clone());
     let best = starts.filter(|(cost, _)| *cost < ceiling).min_by(|a, b| a.0.total_cmp(&b.0));

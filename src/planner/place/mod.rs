@@ -8,6 +8,9 @@ use std::ops::Range;
 
 use super::model::{Model, SLACK, Shape, Task};
 
+/// The work that a search may do at an effort of 1. Only very large problems reach it before their steps run out.
+pub const MOST_WORK: f64 = 4e9;
+
 /// What power costs a job, slot by slot.
 pub trait Costs {
     fn cost(&self, slot: usize, kw: f64) -> f64;
@@ -65,7 +68,8 @@ impl Placement {
 pub struct Scratch {
     on: Vec<f64>,
     free: Vec<f64>,
-    pub cells: usize,
+    /// In cells of a dynamic programme, or what takes as long.
+    pub work: f64,
 }
 
 impl<'a> Site<'a> {
@@ -76,12 +80,12 @@ impl<'a> Site<'a> {
 
     /// As much of a needed job as fits, at the least cost. Of an optional job, what pays.
     pub fn best(&self, costs: &impl Costs, scratch: &mut Scratch) -> Placement {
-        scratch.cells += 20 * self.window.len();
+        scratch.work += 30.0 * self.window.len() as f64;
         match &self.task.shape {
             _ if self.task.need <= SLACK || self.window.is_empty() => Placement::default(),
-            Shape::Cycle(shape) => cycle::best(self, shape, costs),
+            Shape::Cycle(shape) => cycle::best(self, shape, costs, scratch),
             Shape::Switched(shape) => switched::best(self, shape, costs, scratch),
-            Shape::Variable(shape) => variable::best(self, shape, costs),
+            Shape::Variable(shape) => variable::best(self, shape, costs, scratch),
         }
     }
 
@@ -89,8 +93,8 @@ impl<'a> Site<'a> {
     pub fn leave_room_for(&mut self, follower: &Site, costs: &impl Costs) {
         let mut by_start = match &follower.task.shape {
             Shape::Cycle(shape) => cycle::costs_by_start(follower, shape, costs),
-            Shape::Switched(shape) => follower.starts_that_leave(shape.slots as f64 * shape.kw, shape.kw, shape.kw),
-            Shape::Variable(shape) => follower.starts_that_leave(shape.total, shape.min, shape.max),
+            Shape::Switched(shape) => follower.estimates(follower.task.need, (shape.kw, shape.kw), costs),
+            Shape::Variable(shape) => follower.estimates(shape.total, (shape.min, shape.max), costs),
         };
         let lost = if follower.task.worth.is_some() { 0.0 } else { self.model.penalty * follower.task.need };
         by_start.push(lost);
@@ -104,19 +108,41 @@ impl<'a> Site<'a> {
         }
     }
 
-    /// For each start, a penalty on the energy for which the rest of the window has no room.
-    fn starts_that_leave(&self, mut total: f64, min: f64, max: f64) -> Vec<f64> {
-        let missing = self.room.iter().rev().map(|room| {
-            total -= if *room >= min - SLACK { room.min(max) } else { 0.0 };
-            self.model.penalty * total.max(0.0)
-        });
-        let mut costs: Vec<f64> = missing.collect();
-        costs.reverse();
-        costs
+    /// For each start, roughly what `total` costs in the cheapest slots from there on, with a penalty on what is left.
+    fn estimates(&self, total: f64, powers: (f64, f64), costs: &impl Costs) -> Vec<f64> {
+        let unserved = if self.task.worth.is_some() { 0.0 } else { self.model.penalty };
+        let mut offers: Vec<(f64, f64)> = Vec::new();
+        let estimate = |(t, room): (usize, &f64)| {
+            let kw = room.min(powers.1).min(total);
+            if kw >= powers.0 - SLACK && kw > 0.0 {
+                let price = (costs.cost(t, kw) + self.own_cost(t, kw)) / kw;
+                offers.insert(offers.partition_point(|offer| offer.0 < price), (price, kw));
+            }
+            let (mut cost, mut left) = (0.0, total);
+            for (price, kw) in offers.iter().take_while(|offer| offer.0 < unserved) {
+                cost += price * kw.min(left);
+                left -= kw.min(left);
+            }
+            cost + unserved * left
+        };
+        let mut estimates: Vec<f64> = self.window.clone().zip(&self.room).rev().map(estimate).collect();
+        estimates.reverse();
+        estimates
     }
 
     /// What the job itself adds to the price of power in a slot: its worth, and a liking for early slots.
     fn own_cost(&self, slot: usize, kw: f64) -> f64 {
         kw * (self.model.delay_cost() * slot as f64 - self.task.worth.unwrap_or(0.0))
     }
+}
+
+/// Power costs nothing anywhere, so that only the rules count.
+pub struct Indifferent;
+
+impl Costs for Indifferent {
+    fn cost(&self, _: usize, _: f64) -> f64 {
+        0.0
+    }
+
+    fn kinks(&self, _: usize, _: &mut Vec<f64>) {}
 }

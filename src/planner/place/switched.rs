@@ -61,7 +61,7 @@ impl<'a> Table<'a> {
     ) -> Self {
         let (climb, layers) = (usize::from(layers.is_some()), layers.unwrap_or(1));
         let cells = (prices.len() + 1) * layers * width;
-        scratch.cells += cells;
+        scratch.work += 2.0 * cells as f64;
         for table in [&mut scratch.on, &mut scratch.free] {
             table.resize(table.len().max(cells), NEVER);
         }

@@ -1,6 +1,6 @@
 //! A job of variable power: buy the cheapest slices of power first, and branch where one falls below the floor.
 
-use super::{Costs, Placement, Site};
+use super::{Costs, Placement, Scratch, Site};
 use crate::planner::model::{SLACK, Variable};
 
 /// Nodes of branching, beyond one for each slot that the job needs at its floor.
@@ -51,7 +51,7 @@ struct Buyer<'a, C> {
     best: Option<(f64, Vec<f64>)>,
 }
 
-pub fn best(site: &Site, job: &Variable, costs: &impl Costs) -> Placement {
+pub fn best(site: &Site, job: &Variable, costs: &impl Costs, scratch: &mut Scratch) -> Placement {
     let steps = site.room.len();
     let mut buyer = Buyer {
         site,
@@ -64,11 +64,13 @@ pub fn best(site: &Site, job: &Variable, costs: &impl Costs) -> Placement {
         best: None,
     };
     buyer.cut_slices();
-    for (estimate, end) in buyer.promising_ends() {
+    let (ends, nodes) = (buyer.promising_ends(), buyer.nodes_left);
+    for &(estimate, end) in &ends {
         if estimate < buyer.best_cost() {
             buyer.branch(end, site.ending[end]);
         }
     }
+    scratch.work += (3 * buyer.slices.len() * (20 + ends.len() + nodes - buyer.nodes_left)) as f64;
     let kw = buyer.best.take().map_or_else(|| buyer.widest_first(), |(_, kw)| kw);
     Placement::trimmed(site.window.start, &kw)
 }
