@@ -2,6 +2,7 @@
 //!
 //! The product is the `wattwhen` program; this library is its body.
 
+mod chart;
 mod cli;
 mod config;
 mod control;
@@ -20,3 +21,10 @@ mod text;
 mod web;
 
 pub use cli::main;
+
+/// The objective of the default plan for a problem file's text. It is here for `benches/`, and may change.
+#[doc(hidden)]
+pub fn bench_objective(problem: &str) -> Option<f64> {
+    let problem = planner::Problem::from_json(problem).ok()?;
+    Some(planner::solve(&problem, &planner::Options::default()).ok()?.figures.objective)
+}
