@@ -16,6 +16,8 @@ pub struct Outlook<'a> {
     pub share: f64,
     /// How far the battery may move from its course, in kW, paying for energy what it is worth to it.
     pub reach: f64,
+    /// Whether a job minds what its end does to its followers, of which it has only an estimate.
+    pub considerate: bool,
     /// Added to the price in each slot; empty for none.
     pub noise: &'a [f64],
     /// Jobs that are still to be placed. The first of variable power counts, and `MOST_BIDS` others.
@@ -31,6 +33,7 @@ impl Outlook<'_> {
             hinge: model.peak.as_ref().map_or(0.0, |peak| peak.price),
             share: 1.0,
             reach: 0.0,
+            considerate: true,
             noise: &[],
             bids: &[],
         }
@@ -56,7 +59,7 @@ impl Outlook<'_> {
         // Noise must not talk an optional job into running, as serving its follower would then keep it there.
         let noise = if task.worth.is_some() && !task.followers.is_empty() { &[] } else { self.noise };
         let market = Market::new(model, state, &Outlook { noise, ..*self }, own.window.start..last);
-        for &next in &task.followers {
+        for &next in task.followers.iter().filter(|_| self.considerate) {
             let window = &model.tasks[next].window;
             scratch.work += window.len().pow(2) as f64;
             own.leave_room_for(&site(next, own.window.start.clamp(window.start, window.end)..window.end), &market);

@@ -90,7 +90,14 @@ impl<'a> Mover<'a> {
         let store = model.store.as_ref().filter(|_| self.rng.random_bool(REACH_CHANCE));
         let reach = store.map_or(0.0, |store| self.between(REACH) * (store.charge + store.discharge));
         let interval = model.peak.as_ref().map(|peak| model.slots.div_ceil(peak.intervals.len()) as f64);
-        Outlook { hinge, share: interval.map_or(1.0, |slots| self.between((1.0, slots))), reach, noise: &[], bids: &[] }
+        Outlook {
+            hinge,
+            share: interval.map_or(1.0, |slots| self.between((1.0, slots))),
+            reach,
+            considerate: self.rng.random_bool(0.9),
+            noise: &[],
+            bids: &[],
+        }
     }
 
     /// A job, more often one that is short, and a few that compete with it.
