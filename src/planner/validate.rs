@@ -3,6 +3,9 @@
 use std::collections::HashMap;
 use std::ops::RangeInclusive;
 
+use serde::Deserialize;
+use serde_json::Value;
+
 use super::job::{Job, JobKind, Profile};
 use super::problem::{Battery, Problem};
 use crate::text::excerpt;
@@ -26,7 +29,14 @@ type Verdict = Result<(), String>;
 impl Problem {
     /// Reads and validates a problem file.
     pub fn from_json(text: &str) -> Result<Self, ProblemError> {
-        let problem: Self = serde_json::from_str(text).map_err(|error| ProblemError(unreadable(text, &error)))?;
+        let again = |error| {
+            let mut value = serde_json::from_str(text).map_err(|_| unreadable(text, &error))?;
+            drop_points(&mut value);
+            // Only the first error knows its place, but it may be about a point that is gone now.
+            let about_point = error.to_string().contains("floating point");
+            Self::deserialize(value).map_err(|second| unreadable(text, if about_point { &second } else { &error }))
+        };
+        let problem: Self = serde_json::from_str(text).or_else(again).map_err(ProblemError)?;
         problem.validate()?;
         Ok(problem)
     }
@@ -34,6 +44,19 @@ impl Problem {
     pub(super) fn validate(&self) -> Result<(), ProblemError> {
         let parts = [size, series, settings, jobs, order];
         parts.iter().try_for_each(|part| part(self)).map_err(ProblemError)
+    }
+}
+
+/// Many programs write a count as `3.0`.
+fn drop_points(value: &mut Value) {
+    match value {
+        Value::Array(items) => items.iter_mut().for_each(drop_points),
+        Value::Object(keys) => keys.values_mut().for_each(drop_points),
+        _ => {
+            if let Some(whole) = value.as_f64().filter(|number| number.fract() == 0.0 && UNSIGNED.contains(number)) {
+                *value = Value::from(whole as u64);
+            }
+        }
     }
 }
 
@@ -49,7 +72,8 @@ fn unreadable(text: &str, error: &serde_json::Error) -> String {
     } else {
         // The cause quotes the file, which may hold anything.
         let cause = cause.trim_end_matches(&format!(" at {place}")).chars().filter(|c| !c.is_control());
-        format!("{place}: {}", cause.take(400).collect::<String>())
+        let cause: String = cause.take(400).collect();
+        if error.line() == 0 { cause } else { format!("{place}: {cause}") }
     }
 }
 

@@ -71,3 +71,10 @@ fn diagnostics_travel_with_a_problem_and_change_nothing() {
     assert_eq!(replayed, noted);
     assert_eq!(planned(&replayed), planned(&household()));
 }
+
+#[test]
+fn a_count_may_be_written_with_a_point_but_not_with_a_fraction() {
+    let jobs = |slots: f64| json!([heater("pump", 1.0, 0, json!({"slots": slots}))]);
+    assert_eq!(problem(&[0.3, 0.1], jobs(1.0), json!({"slot_minutes": 60.0})), one_slot_job());
+    assert!(refusal(jobs(1.5), json!({"slot_minutes": 60.0})).contains("`1.5`"));
+}
