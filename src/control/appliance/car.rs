@@ -10,8 +10,12 @@ use crate::model::car::Car;
 use crate::model::time::{Span, Time};
 use crate::model::units::{Kw, Kwh, Percent, from_hours, in_hours};
 
-/// A paused charger may also say "complete", so the word counts only once charging has been allowed for this long.
-const FULL_AFTER: TimeDelta = TimeDelta::seconds(45);
+/// A charger says "complete" until a sleeping car has woken, so its silence means nothing for this long.
+const WAKING: TimeDelta = TimeDelta::minutes(5);
+/// A cloud service may repeat a state of charge for this long after it has ceased to be true.
+const CHARGE_LAG: TimeDelta = TimeDelta::hours(1);
+/// A car that stops by itself this near its target has had enough.
+const NEAR_ENOUGH: Percent = Percent(5.0);
 const PACE_MEMORY: TimeDelta = TimeDelta::minutes(10);
 const CREDIT_LIFE: TimeDelta = TimeDelta::hours(24);
 /// A finished job reopens only for more than the rounding of a state of charge.
@@ -121,6 +125,7 @@ impl Appliance {
     pub(super) fn hear_plugged_in(&mut self, plugged: bool, now: Time) {
         let before = self.senses.plugged_in.get();
         self.senses.plugged_in.set(plugged, now);
+        self.senses.was_away = !plugged;
         if before == Some(plugged) {
             return;
         }
@@ -147,20 +152,22 @@ impl Appliance {
 
     pub(super) fn hear_charge(&mut self, charge: Percent, now: Time) {
         let changed = self.senses.charge.get() != Some(charge);
-        // A cloud service repeats its last value while the car charges on; that is no news.
-        if changed || !self.is_drawing() {
-            self.senses.charged_since = Kwh::ZERO;
-        }
         self.senses.charge.set(charge, now);
-        self.news.replan |= changed && self.energy_to_floor().is_some() && !self.is_running();
-        self.resize_by_charge(now);
+        let just_worked = |job: &Job| job.last_work.is_some_and(|worked| now < worked + CHARGE_LAG);
+        let trails = self.is_drawing() || (self.load.device.reports_power && self.kept.jobs.iter().any(just_worked));
+        // A repeated value is news only where it shows that what was counted has not gone in.
+        if changed || (self.senses.charged_since > Kwh::ZERO && !trails) {
+            self.senses.charged_since = Kwh::ZERO;
+            self.news.replan |= changed && self.energy_to_floor().is_some() && !self.is_running();
+            self.resize_by_charge(now);
+        }
     }
 
     pub(super) fn resize_by_charge(&mut self, now: Time) {
         let Some(target) = self.target() else { return };
         let Some(missing) = self.energy_to(target) else { return };
-        let well_short =
-            self.energy_to(target - REOPEN_BELOW) > Some(Kwh::ZERO) && self.senses.full.get() != Some(true);
+        let slack = if self.senses.full.get() == Some(true) { NEAR_ENOUGH } else { REOPEN_BELOW };
+        let well_short = self.energy_to(target - slack) > Some(Kwh::ZERO);
         for job in self.kept.jobs.iter_mut().filter(|job| job.key.origin == Origin::Routine && job.span.contains(now)) {
             job.ending.take_if(|ending| *ending == Ending::Met && well_short);
             if job.is_pending() {
@@ -173,6 +180,11 @@ impl Appliance {
         let now = moment.now;
         if self.load.car().is_none() {
             return;
+        }
+        // On a long trip the word that it has left expires, and a charger that finds no taker renews it.
+        self.senses.was_away &= !(self.senses.power.get().is_some() && self.is_drawing());
+        if self.senses.was_away && self.senses.draws_nothing.lasted(moment, WAKING) {
+            self.hear_plugged_in(false, now);
         }
         let back = |job: &Job| job.ending == Some(Ending::Unplugged) && job.span.contains(now) && !job.closed;
         if !self.is_unplugged() && self.kept.jobs.iter().any(back) {
@@ -192,14 +204,14 @@ impl Appliance {
         }
     }
 
-    /// The charger says so, or the car charged and then stopped by itself with no sign that it needs more.
+    /// The charger says so, or the car charged and then stopped by itself; and there is no sign that it needs more.
     fn has_had_enough(&mut self, moment: &Moment) -> bool {
         let allowed = self.is_powered() && self.decision.runs() && !self.is_unplugged();
         let seen_charging = self.senses.power.get().is_some() && self.is_drawing();
         let claims_full = allowed && self.senses.full.get() == Some(true) && !seen_charging;
-        let needs_more =
-            self.target().zip(self.charge()).is_some_and(|(target, charge)| charge < target - Percent(5.0));
-        self.senses.claims_full.note(claims_full, moment.now).lasted(moment, FULL_AFTER)
-            || (self.takes_nothing(moment) && self.has_worked(moment.now) && !needs_more)
+        let needs_more = self.target().zip(self.charge()).is_some_and(|(target, charge)| charge < target - NEAR_ENOUGH);
+        let stopped = self.senses.claims_full.note(claims_full, moment.now).lasted(moment, WAKING)
+            || (self.takes_nothing(moment) && self.has_worked(moment.now));
+        stopped && !needs_more
     }
 }

@@ -15,7 +15,7 @@ impl Appliance {
         match reading {
             Reading::Switch(on) if self.load.device.reports_switch => self.hear_switch(on, retained, now),
             Reading::Power(power) if self.load.device.reports_power && !retained => self.senses.power.set(power, now),
-            Reading::Online(online) => self.hear_online(online, now),
+            Reading::Online(online) => self.hear_online(online, retained, now),
             Reading::CurrentLimit(current) if self.load.device.reports_switch => self.relay.hear_current(current),
             Reading::PluggedIn(plugged) => self.hear_plugged_in(plugged, now),
             Reading::CarFull(full) => self.senses.full.set(full, now),
@@ -47,10 +47,10 @@ impl Appliance {
         }
     }
 
-    fn hear_online(&mut self, online: bool, now: Time) {
+    fn hear_online(&mut self, online: bool, retained: bool, now: Time) {
         let before = self.relay.online.replace(online);
-        // A device that rebooted quickly says "online" twice, and may have come up in another state.
-        if online && before.is_some() || !online {
+        // A device that says "online" has just connected: it has missed our commands, and may be in another state.
+        if !(online && retained) {
             self.link_changed(online, now);
         }
         self.news.replan |= before.unwrap_or(true) != online;
@@ -73,10 +73,10 @@ impl Appliance {
         self.relay.hear_switch(on, now);
     }
 
-    /// A charger reports "off" by itself when the car leaves or is full, and so does a plug whose timer ran out.
+    /// A charger may reset itself when the car leaves and stop when it is full, and a plug's timer runs out.
     fn is_a_persons_doing(&self, on: bool, now: Time) -> bool {
         let timed_out = self.relay.auto_off_at(&self.load).is_some_and(|cut| now >= cut);
-        let explained = !on && (timed_out || self.is_unplugged() || self.senses.full.get() == Some(true));
+        let explained = self.is_unplugged() || (!on && (timed_out || self.senses.full.get() == Some(true)));
         !explained && self.load.button_hold > TimeDelta::zero()
     }
 

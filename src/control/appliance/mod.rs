@@ -54,6 +54,8 @@ pub struct Senses {
     charged_since: Kwh,
     /// The machine was last seen powered and idle, so a rise in power is the very start of a cycle.
     was_idle: bool,
+    /// The last word on the car, however old, is that it had left.
+    was_away: bool,
     too_hot: bool,
     satisfied: bool,
     claims_full: Streak,
@@ -138,7 +140,9 @@ impl Appliance {
 
     /// Whether it was at work before this step's decision.
     pub fn is_running(&self) -> bool {
-        self.decision.runs() || (self.decision.on.is_none() && self.kept.on)
+        // A cycle that a person started was running before any decision said so.
+        let unbidden = self.running_cycle().is_some() && !matches!(self.decision.why, Why::Shed | Why::NoRoom(_));
+        self.decision.runs() || (self.kept.on && (self.decision.on.is_none() || unbidden))
     }
 
     /// The power below which a charger with a current cannot go; none for a plain switch.

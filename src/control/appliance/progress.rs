@@ -30,6 +30,10 @@ impl Appliance {
 
     /// What it draws now: measured if possible, or else as expected.
     pub fn draw(&self) -> Kw {
+        // Zigbee2MQTT repeats the last power beside "off". A charger that is off may still follow its own logic.
+        if self.relay.observed.get() == Some(false) && !self.load.device.sets_current {
+            return Kw::ZERO;
+        }
         self.senses.power.get().map(|power| power.max(Kw::ZERO)).unwrap_or_else(|| match self.decision.why {
             Why::Fixed => self.decision.power,
             _ if !self.is_powered() => Kw::ZERO,

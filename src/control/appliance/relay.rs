@@ -15,9 +15,13 @@ const RETRIES_BEFORE_FAULT: usize = 3;
 const REPEAT: TimeDelta = TimeDelta::minutes(30);
 const REPORT_LIFE: TimeDelta = TimeDelta::hours(2);
 /// After a reconnect the device may say where it stands before it is told anything.
-const LISTENING: TimeDelta = TimeDelta::seconds(2);
+const LISTENING: TimeDelta = TimeDelta::seconds(5);
 /// A contrary report this soon after a change is a late echo, not a finger on the button.
+const SLOWEST_ECHO: TimeDelta = TimeDelta::seconds(5);
+/// Only a report this soon after a command is surely its answer.
 const ECHO_TIME: TimeDelta = TimeDelta::seconds(2);
+/// Two reports that are minutes apart can both fall between two turns of a drum, or before a slow start.
+const ASK_WHILE_IDLE: TimeDelta = TimeDelta::seconds(30);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct Setting {
@@ -38,6 +42,8 @@ struct Sent {
 pub struct Relay {
     sent: Option<Sent>,
     pub observed: Sensed<bool>,
+    /// The last report, however old, until the opposite is commanded: some devices report only a change.
+    undisputed: Option<bool>,
     pub observed_current: Option<Amps>,
     pub online: Option<bool>,
     pub fault: bool,
@@ -84,7 +90,7 @@ impl Relay {
     pub fn is_button_press(&self, on: bool, now: Time) -> bool {
         let obeyed = |sent: Sent| self.observed.get().map_or(sent.retries.is_none(), |seen| seen == sent.setting.on);
         self.in_sight
-            && self.sent.is_some_and(|sent| sent.setting.on != on && obeyed(sent) && now >= sent.first + ECHO_TIME)
+            && self.sent.is_some_and(|sent| sent.setting.on != on && obeyed(sent) && now >= sent.first + SLOWEST_ECHO)
     }
 
     pub fn hear_switch(&mut self, on: bool, now: Time) {
@@ -94,6 +100,7 @@ impl Relay {
         // The answer to a query proves nothing about how the device treats commands.
         self.echoes |= answers_repeat && self.in_sight && self.asked_at.is_none_or(|asked| now >= asked + ECHO_TIME);
         self.observed.set(on, now);
+        self.undisputed = Some(on);
         (self.in_sight, self.answered, self.listening_until) = (true, true, None);
         self.compare();
     }
@@ -115,7 +122,7 @@ impl Relay {
     fn shows(&self, setting: Setting) -> bool {
         let current_fits =
             setting.current.zip(self.observed_current).is_none_or(|(set, seen)| (set - seen).0.abs() < 1.0);
-        self.observed.get() == Some(setting.on) && current_fits
+        self.observed.get().or(self.undisputed) == Some(setting.on) && current_fits
     }
 
     fn compare(&mut self) {
@@ -130,6 +137,7 @@ impl Relay {
         let (now, verified) = (moment.now, load.device.reports_switch);
         let sent = match self.sent.filter(|sent| sent.setting == setting) {
             None => {
+                self.undisputed.take_if(|on| *on != setting.on);
                 let shown = self.shows(setting);
                 self.fault &= !shown;
                 Sent { setting, first: now, last: now, retries: (verified && !shown).then_some(0) }
@@ -197,7 +205,8 @@ impl Appliance {
 
     /// What the device is told when the daemon stops.
     pub fn part(&mut self, now: Time, send: &mut impl FnMut(Command)) {
-        if self.relay.sent.take().is_none() || self.running_cycle().is_some() {
+        let may_be_running = self.running_cycle().is_some() || self.decision.why == Why::Standby;
+        if self.relay.sent.take().is_none() || may_be_running {
             return;
         }
         match self.load.safe_state {
@@ -236,7 +245,16 @@ impl Appliance {
         }
         match (self.senses.power.taken_at(), self.kept.switched_at.filter(|switched| *switched >= asked)) {
             (None, Some(switched)) => moment.reached(switched + TimeDelta::seconds(5)),
-            (taken, _) => moment.reached(taken.map_or(asked, |taken| taken.max(asked)) + power_life * 9 / 10),
+            (taken, _) => {
+                let usual = power_life * 9 / 10;
+                let pause = if self.is_idle_with_a_job(moment.now) { ASK_WHILE_IDLE.min(usual) } else { usual };
+                moment.reached(taken.map_or(asked, |taken| taken.max(asked)) + pause)
+            }
         }
+    }
+
+    fn is_idle_with_a_job(&self, now: Time) -> bool {
+        let idle = |power| self.load.cycle().map_or(!self.is_drawing(), |cycle| power <= cycle.idle_power);
+        self.decision.on == Some(true) && self.active_job(now).is_some() && self.senses.power.get().is_some_and(idle)
     }
 }

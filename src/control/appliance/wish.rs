@@ -14,6 +14,8 @@ use crate::model::units::Kw;
 
 /// A machine that was just started runs on for this long while the plan decides whether to pause it at all.
 const PAUSE_DELAY: TimeDelta = TimeDelta::seconds(2);
+/// A reading shows that nobody has started the machine only while it is this fresh.
+const JUST_READ: TimeDelta = TimeDelta::seconds(2);
 
 /// What a load's wish depends on beyond the load itself.
 #[derive(Clone, Copy, Debug)]
@@ -49,7 +51,7 @@ impl Appliance {
             (Mode::Off, ..) => Decision::off(manual),
             _ if self.running_cycle().is_some() => Decision::on(full, Why::CycleRunning),
             _ if around.meter_lost && self.load.safe_state == SafeState::On => Decision::on(full, Why::LostMeter),
-            _ if around.meter_lost && self.load.safe_state == SafeState::Off => self.rest(Why::LostMeter),
+            _ if around.meter_lost && self.load.safe_state == SafeState::Off => self.rest(Why::LostMeter, moment),
             _ => return None,
         })
     }
@@ -73,7 +75,7 @@ impl Appliance {
             return match self.load.cycle() {
                 _ if paused.is_some() => Decision::off(Why::Waiting),
                 Some(cycle) if cycle.powered_when_idle => Decision::on(Kw::ZERO, Why::Standby),
-                _ => self.rest(Why::NoJob),
+                _ => self.rest(Why::NoJob, moment),
             };
         };
         let full = if self.load.cycle().is_some() { self.cycle_draw(job) } else { self.load.power };
@@ -81,7 +83,7 @@ impl Appliance {
             return Decision::on(full, Why::Hurried);
         }
         if let Some(leader) = around.leader.filter(|leader| leader.holds_up(job.span)) {
-            return self.wait(job, Why::WaitingFor(leader.load.id.clone()));
+            return self.wait(job, Why::WaitingFor(leader.load.id.clone()), moment);
         }
         let plan = around.schedule.and_then(|schedule| schedule.job(&self.load.id, job.key));
         if let Some(power) = plan.and_then(|plan| self.planned_power(job, plan, moment, around.replanning)) {
@@ -99,7 +101,7 @@ impl Appliance {
             None if around.replanning && self.decision.runs() && self.load.cycle().is_none() => {
                 Decision::on(self.decision.power, Why::Planned)
             }
-            _ => self.wait(job, Why::Waiting),
+            _ => self.wait(job, Why::Waiting, moment),
         }
     }
 
@@ -109,9 +111,9 @@ impl Appliance {
             return run.filter(|_| !replanning).map(|_| self.load.power);
         }
         // A run that began a little late ends a little late, instead of leaving a scrap for another start.
-        let finishing = self.decision.why == Why::Planned && {
+        let finishing = run.is_none() && self.decision.why == Why::Planned && {
             let behind = plan.behind(self.work_left(job), moment.now);
-            moment.wake_at(moment.now + behind);
+            moment.wake_at(moment.now + behind.max(TimeDelta::seconds(1)));
             let scrap = if plan.work_after(moment.now).is_zero() { TimeDelta::zero() } else { TimeDelta::seconds(1) };
             behind > scrap && plan.runs.iter().any(|run| run.end <= moment.now)
         };
@@ -129,15 +131,16 @@ impl Appliance {
             && moment.reached(job.span.end - self.work_left(job))
     }
 
-    fn wait(&self, job: &Job, why: Why) -> Decision {
+    fn wait(&self, job: &Job, why: Why, moment: &Moment) -> Decision {
         // Who paused the machine or asked for the job expects the plug to open.
-        if job.key.origin == Origin::Routine { self.rest(why) } else { Decision::off(why) }
+        if job.key.origin == Origin::Routine { self.rest(why, moment) } else { Decision::off(why) }
     }
 
     /// Off, unless the plug has been kept on for a person who may have started the machine unseen.
-    fn rest(&self, why: Why) -> Decision {
+    fn rest(&self, why: Why, moment: &Moment) -> Decision {
         let standby = self.load.cycle().is_some_and(|cycle| cycle.powered_when_idle);
-        if standby && self.kept.on && self.relay.wanted() != Some(false) && self.senses.power.get().is_none() {
+        let seen_idle = self.senses.power.taken_at().is_some_and(|taken| moment.now - taken <= JUST_READ);
+        if standby && self.kept.on && self.relay.wanted() != Some(false) && !seen_idle {
             Decision::on(Kw::ZERO, Why::Standby)
         } else {
             Decision::off(why)

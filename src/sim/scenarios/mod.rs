@@ -9,6 +9,8 @@ mod fuse;
 mod hot_water;
 mod plans;
 mod random;
+mod real_devices;
+mod slow;
 mod sun;
 mod time;
 

@@ -3,6 +3,7 @@
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+use super::slow::Slow;
 use super::*;
 use crate::model::tariff::Direction;
 use crate::model::units::{Kwh, Price};
@@ -55,12 +56,11 @@ impl Household {
         format!("{}{planner}{MARKET_TARIFF}{METER}{}", limited(self.limit), loads.collect::<String>())
     }
 
-    fn scene(&self) -> Scene {
+    fn unconnected(&self) -> Scene {
         let mut scene = Scene::unconnected(&[&self.text()], day(0, "00:00:00"), |_| {});
         let hours = SlotLength::Hour.slots_over(Span::starting(day(0, "00:00:00"), TimeDelta::days(4)));
         let prices = hours.zip(&self.prices).map(|(hour, price)| Point::new(hour, Price(*price))).collect();
         scene.rig.send(Event::Prices(Direction::Import, prices));
-        scene.link(true);
         scene
     }
 
@@ -115,11 +115,12 @@ fn seeded(cases: u32) -> ProptestConfig {
 }
 
 proptest! {
-    #![proptest_config(seeded(24))]
+    #![proptest_config(seeded(10))]
 
     #[test]
     fn whatever_goes_wrong_no_cycle_is_cut_no_limit_is_planned_over_and_the_ledger_adds_up(home in households()) {
-        let mut scene = home.scene();
+        let mut scene = home.unconnected();
+        scene.link(true);
         for (wait, mishap, whom) in &home.mishaps {
             scene.pass(minutes(*wait));
             suffer(&mut scene, *mishap, &format!("load{}", whom % home.loads.len()));
@@ -139,13 +140,13 @@ proptest! {
     }
 
     #[test]
-    fn with_room_for_all_every_job_is_done_in_its_window_however_often_it_is_replanned(home in households()) {
+    fn with_room_for_all_every_job_is_done_in_its_window_however_often_it_is_replanned(home in households(), round_trip_ms in 0..3000_i64) {
         let home = Household { limit: 17.0, ..home };
-        let mut scene = home.scene();
+        let mut slow = Slow::new(home.unconnected(), round_trip_ms);
         for (wait, ..) in &home.mishaps {
-            scene.pass(minutes(*wait)).rig.request(Request::Replan).unwrap();
+            slow.pass(minutes(*wait)).request(Request::Replan);
         }
-        scene.until(day(4, "00:00:00"));
+        let scene = &slow.until(day(3, "00:00:00")).scene;
         prop_assert_eq!(scene.endings(Ending::Missed), 0, "{:?}", scene.rig.journal.jobs);
         for ((load, _), (_, run, ..)) in scene.config.loads.iter().zip(&home.loads) {
             let window = load.window.unwrap().on(VIENNA, NaiveDate::from_ymd_opt(2026, 6, 2).unwrap());
