@@ -47,6 +47,9 @@ pub struct Job {
     pub done: Kwh,
     /// How long the load has been switched on for this job, whether it drew or not.
     pub powered: TimeDelta,
+    /// Its power was measured at work, and not only assumed until the first reading.
+    #[serde(default)]
+    pub seen_working: bool,
     pub starts: u32,
     /// Where the next energy would have fallen, had the job run at once.
     pub unscheduled_at: Time,
@@ -97,6 +100,7 @@ impl Job {
             need,
             done: Kwh::ZERO,
             powered: TimeDelta::zero(),
+            seen_working: false,
             starts: 0,
             unscheduled_at: since,
             hurried: false,

@@ -182,7 +182,7 @@ impl Appliance {
             return;
         }
         // On a long trip the word that it has left expires, and a charger that finds no taker renews it.
-        self.senses.was_away &= !(self.senses.power.get().is_some() && self.is_drawing());
+        self.senses.was_away &= !self.is_seen_drawing();
         if self.senses.was_away && self.senses.draws_nothing.lasted(moment, WAKING) {
             self.hear_plugged_in(false, now);
         }
@@ -207,8 +207,7 @@ impl Appliance {
     /// The charger says so, or the car charged and then stopped by itself; and there is no sign that it needs more.
     fn has_had_enough(&mut self, moment: &Moment) -> bool {
         let allowed = self.is_powered() && self.decision.runs() && !self.is_unplugged();
-        let seen_charging = self.senses.power.get().is_some() && self.is_drawing();
-        let claims_full = allowed && self.senses.full.get() == Some(true) && !seen_charging;
+        let claims_full = allowed && self.senses.full.get() == Some(true) && !self.is_seen_drawing();
         let needs_more = self.target().zip(self.charge()).is_some_and(|(target, charge)| charge < target - NEAR_ENOUGH);
         let stopped = self.senses.claims_full.note(claims_full, moment.now).lasted(moment, WAKING)
             || (self.takes_nothing(moment) && self.has_worked(moment.now));

@@ -210,7 +210,7 @@ impl Appliance {
     fn verdict(&self, job: &Job, step: SlotLength) -> Ending {
         // A heater whose own thermostat cut out had all the time that it was promised.
         let satisfied = matches!(self.load.kind, LoadKind::Interruptible { .. })
-            && job.done > Kwh::ZERO
+            && job.seen_working
             && self.load.power * job.powered >= job.need;
         if job.is_nearly_done(self.load.power) || satisfied {
             Ending::Met

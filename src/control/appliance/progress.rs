@@ -50,6 +50,10 @@ impl Appliance {
         self.draw() > least * WORKING_SHARE
     }
 
+    pub(super) fn is_seen_drawing(&self) -> bool {
+        self.senses.power.get().is_some() && self.is_drawing()
+    }
+
     /// Counts what happened over `elapsed`, during which nothing was heard or decided.
     pub fn count(&mut self, elapsed: Span, link_up: bool) -> Option<Delivery> {
         let Some(cut) = self.relay.auto_off_at(&self.load).filter(|cut| *cut < elapsed.end) else {
@@ -86,7 +90,8 @@ impl Appliance {
         let idle = self.senses.power.get().is_some() && !self.is_drawing();
         self.senses.draws_nothing.note(allowed && idle, moment.now);
         let timed = matches!(self.load.kind, LoadKind::Interruptible { .. });
-        self.senses.satisfied = timed && self.takes_nothing(moment) && self.has_worked(moment.now);
+        let has_worked = self.active_job(moment.now).is_some_and(|job| job.seen_working);
+        self.senses.satisfied = timed && self.takes_nothing(moment) && has_worked;
     }
 
     /// It has been on for a while, and draws nothing.
@@ -140,10 +145,11 @@ impl Appliance {
 
     /// Returns how long the same work takes at full power.
     fn count_work(&mut self, elapsed: Span, work: Kwh) -> Option<TimeDelta> {
-        let full_power = self.load.power;
+        let (full_power, seen_working) = (self.load.power, self.is_seen_drawing());
         let job = self.active_job_mut(elapsed.start)?;
         job.powered += elapsed.length();
         job.done += work;
+        job.seen_working |= seen_working;
         (work > Kwh::ZERO).then(|| {
             job.last_work = Some(elapsed.end);
             work / full_power

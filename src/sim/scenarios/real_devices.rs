@@ -5,6 +5,7 @@ use super::*;
 use crate::control::Mode;
 use crate::model::load::LoadKind;
 use crate::model::units::Kwh;
+use crate::sim::home::Fault;
 
 fn load(id: &str) -> Subject {
     Subject::Load(id.into())
@@ -186,7 +187,7 @@ fn a_car_that_is_away_for_days_raises_no_alarm_and_is_charged_when_it_is_back() 
 #[test]
 fn a_plug_that_joins_after_the_daemon_is_told_at_once() {
     let mut scene = Scene::unconnected(&[NIGHT_TARIFF, BOILER], day(1, "02:00:00"), |_| {});
-    scene.rig.home.set_fault(load("boiler"), Some(crate::sim::home::Fault::Silent));
+    scene.rig.home.set_fault(load("boiler"), Some(Fault::Silent));
     scene.link(true).until(day(1, "02:09:00")).rig.home.set_fault(load("boiler"), None);
     assert!(scene.pass(TimeDelta::seconds(6)).is_on("boiler"));
 }
@@ -242,4 +243,40 @@ fn an_overload_sheds_no_more_than_it_must_while_the_relay_is_slow_to_open() {
             "{round_trip_ms}"
         );
     }
+}
+
+/// The boiler's element draws only until `stop`.
+fn boiler_that_draws_until(stop: Time) -> Slow {
+    let mut home = slow(&[NIGHT_TARIFF, BOILER], day(0, "21:00:00"), 200);
+    home.distort = Box::new(move |now, reading| match reading {
+        Reading::Power(_) if now >= stop => Reading::Power(Kw::ZERO),
+        _ => reading,
+    });
+    home.until(day(1, "07:30:00"));
+    home
+}
+
+#[test]
+fn a_heater_that_never_draws_is_not_reported_as_done() {
+    let faults = boiler_that_draws_until(day(0, "21:00:00")).scene.faults();
+    assert!(faults.contains("7.2 kWh short"), "{faults}");
+}
+
+#[test]
+fn a_heater_that_needs_only_a_minute_is_not_kept_on_through_the_dear_hours() {
+    let scene = boiler_that_draws_until(day(1, "02:01:00")).scene;
+    assert_eq!((scene.runs("boiler"), scene.faults()), (vec!["02:00-05:10".to_owned()], String::new()));
+}
+
+#[test]
+fn after_a_power_cut_of_plug_and_daemon_alike_the_lost_work_is_made_up() {
+    let mut home = slow(&[NIGHT_TARIFF, BOILER, DISHWASHER], day(0, "19:00:00"), 1000);
+    // Both plugs come back switched off, and join the network after the daemon.
+    home.until(day(1, "03:00:30")).act("boiler", Act::PressButton).act("dishwasher", Act::PressButton);
+    let (mut scene, plugs) = (home.scene, ["boiler", "dishwasher"].map(load));
+    plugs.iter().for_each(|plug| scene.rig.home.set_fault(plug.clone(), Some(Fault::Silent)));
+    scene.crash(minutes(10)).pass(minutes(2));
+    plugs.into_iter().for_each(|plug| scene.rig.home.set_fault(plug, None));
+    assert_near(scene.until(day(1, "08:00:00")).truth("boiler").energy.0, 7.2, 0.05);
+    assert_eq!((scene.truth("dishwasher").cycles_finished.len(), scene.faults().as_str()), (1, ""));
 }
