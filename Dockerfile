@@ -13,7 +13,6 @@ RUN apt-get update \
     && install -d -o wattwhen -g wattwhen /var/lib/wattwhen
 COPY --from=build /usr/local/bin/wattwhen /usr/bin/wattwhen
 USER wattwhen
-ENV STATE_DIRECTORY=/var/lib/wattwhen
 VOLUME /var/lib/wattwhen
 ENTRYPOINT ["wattwhen"]
 CMD ["run"]

@@ -28,21 +28,12 @@ const METER: &str = "
 pub struct Draft {
     text: String,
     table: &'static str,
-    /// Lines that end `[home]`.
-    home_ending: String,
     pub answers: Answers,
 }
 
 impl Draft {
-    pub fn new(state_dir: Option<&str>) -> Self {
-        let state =
-            state_dir.map(|folder| format!("# The folder that the service may write to.\nstate_dir = \"{folder}\"\n"));
-        Self {
-            text: HEAD.to_owned(),
-            table: "",
-            home_ending: state.unwrap_or_default() + HOME_ENDING,
-            answers: Answers::new(),
-        }
+    pub fn new() -> Self {
+        Self { text: HEAD.to_owned(), table: "", answers: Answers::new() }
     }
 
     /// The file with one more answer, which is empty when blank, or what is wrong with that answer.
@@ -56,7 +47,7 @@ impl Draft {
         let mut next = self.clone();
         next.answers.insert(question.flag, answer.to_owned());
         if let Some(table) = question.table.filter(|table| *table != self.table) {
-            let ending = if self.table == "[home]" { &self.home_ending } else { "" };
+            let ending = if self.table == "[home]" { HOME_ENDING } else { "" };
             next.text += &format!("{ending}\n{table}\n");
             next.table = table;
         }

@@ -17,9 +17,6 @@ use crate::text;
 use draft::Draft;
 use script::{Answers, Blank, Form, QUESTIONS, Question};
 
-const SERVICE_FILES: &str = "/etc/wattwhen";
-const SERVICE_STATE: &str = "/var/lib/wattwhen";
-
 #[derive(Debug, clap::Args)]
 pub struct Args {
     #[command(flatten)]
@@ -90,9 +87,8 @@ pub fn run(args: Args) -> Outcome {
         Failure::Other(format!("{}: cannot write it: {error}; use sudo, or name another --config", file.display()))
     };
     // Better to fail before the questions than after them.
-    let folder = folder_of(file).map_err(unwritable)?;
-    let draft = Draft::new(folder.starts_with(SERVICE_FILES).then_some(SERVICE_STATE));
-    let text = interview(draft, &args.flags.0, person)?;
+    try_folder(file).map_err(unwritable)?;
+    let text = interview(&args.flags.0, person)?;
     if replaces {
         print(format_args!("The old file is kept as {}.", keep_copy(file).map_err(unwritable)?.display()))?;
     }
@@ -106,12 +102,11 @@ pub fn run(args: Args) -> Outcome {
 }
 
 /// Makes the file's folder, and tries that it can be written to.
-fn folder_of(file: &Path) -> io::Result<PathBuf> {
+fn try_folder(file: &Path) -> io::Result<()> {
     let mut folder = std::path::absolute(file)?;
     folder.pop();
     fs::create_dir_all(&folder)?;
-    tempfile::tempfile_in(&folder)?;
-    Ok(folder)
+    tempfile::tempfile_in(&folder).map(drop)
 }
 
 fn keep_copy(file: &Path) -> io::Result<PathBuf> {
@@ -122,8 +117,8 @@ fn keep_copy(file: &Path) -> io::Result<PathBuf> {
 }
 
 /// Asks `person` whatever no flag answers.
-fn interview(mut draft: Draft, flags: &Answers, mut person: Option<impl BufRead>) -> Result<String, Failure> {
-    let (mut place, mut earlier) = (0, Vec::new());
+fn interview(flags: &Answers, mut person: Option<impl BufRead>) -> Result<String, Failure> {
+    let (mut draft, mut place, mut earlier) = (Draft::new(), 0, Vec::new());
     while let Some(mut question) = QUESTIONS.get(place).copied() {
         if let Some(zone) = (question.flag == "timezone").then(system_zone).flatten() {
             question.blank = Blank::Means(zone.name());
@@ -189,7 +184,7 @@ mod tests {
     use crate::config::Config;
 
     fn answer(lines: &[&str]) -> Result<String, Failure> {
-        interview(Draft::new(None), &Answers::new(), Some(lines.join("\n").as_bytes()))
+        interview(&Answers::new(), Some(lines.join("\n").as_bytes()))
     }
 
     #[test]
