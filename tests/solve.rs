@@ -51,7 +51,7 @@ fn every_solver_prints_the_plan_and_its_figures() {
 fn the_text_gives_each_run_a_reason_and_says_how_good_the_plan_is() {
     let text = printed(&run(problem().to_string(), &["solve", "p.json", "--solver", "exact", "--bound"]).0);
     assert!(
-        text.contains("pump  01:00-02:00  Waits for cheaper power. 2.0 kWh for 0.20, against 0.80 at once."),
+        text.contains("pump  01:00-02:00  Timed for cheaper power. 2.0 kWh for 0.20, against 0.80 at once."),
         "{text}"
     );
     assert!(text.contains("Objective 0.4350 by exact, proved optimal; lower bound 0.41"), "{text}");

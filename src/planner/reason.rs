@@ -37,7 +37,7 @@ pub struct RunFacts {
 }
 
 impl RunFacts {
-    /// For example: "Waits for cheaper power. 2.4 kWh for 0.31 EUR, against 0.55 EUR at once."
+    /// For example: "Timed for cheaper power. 2.4 kWh for 0.31 EUR, against 0.55 EUR at once."
     pub fn words(&self, currency: &str) -> String {
         let money = |amount: Money| {
             let amount = if amount.abs() < NOTICEABLE { 0.0 } else { amount.0 };
@@ -57,12 +57,12 @@ impl RunFacts {
         let cheaper = self.cost_at_once - self.cost >= NOTICEABLE;
         let motive = match &self.follows {
             Some(first) if self.at_once || !cheaper => return format!("Runs after {first}"),
-            _ if self.at_once => "Runs at once",
-            _ if cheaper && self.sun.0 >= 50.0 => "Waits for solar power",
-            _ if cheaper => "Waits for cheaper power",
-            _ if self.held_by_limit => "Waits for room under the import limit",
-            _ if self.held_by_group => "Waits for another load of its group",
-            _ if self.avoids_peak => "Waits to keep the peak low",
+            _ if self.at_once => "As early as it can",
+            _ if cheaper && self.sun.0 >= 50.0 => "Timed for solar power",
+            _ if cheaper => "Timed for cheaper power",
+            _ if self.held_by_limit => "Timed to stay under the import limit",
+            _ if self.held_by_group => "Timed around another load of its group",
+            _ if self.avoids_peak => "Timed to keep the peak low",
             _ if self.uses_battery => "Runs when the battery can supply it",
             _ => "Runs where it fits best with the other loads",
         };

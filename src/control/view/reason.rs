@@ -3,6 +3,7 @@
 use crate::control::Controller;
 use crate::control::appliance::Appliance;
 use crate::control::decision::Why;
+use crate::control::planning::Run;
 use crate::control::request::Mode;
 use crate::model::device::LoadId;
 use crate::model::time::Time;
@@ -27,9 +28,11 @@ impl Controller {
             Why::Button => return format!("Switched {position} at the device; left so{manual_end}."),
             Why::LostMeter => return format!("Kept {position}, its safe state, while the meter is silent."),
             Why::Planned => {
-                let runs = self.schedule.iter().flat_map(|schedule| schedule.runs_of(&appliance.load.id));
-                return match runs.into_iter().find(|run| run.span().contains(now)) {
-                    Some(run) => format!("On as planned until {}. {}", clock(run.end), run.reason),
+                let runs = || self.schedule.iter().flat_map(|schedule| schedule.runs_of(&appliance.load.id));
+                // A charger's run goes on at another current.
+                let end = |run: &Run| runs().fold(run.end, |end, next| if next.start == end { next.end } else { end });
+                return match runs().find(|run| run.span().contains(now)) {
+                    Some(run) => format!("On as planned until {}. {}", clock(end(run)), run.reason),
                     None => "Finishing its planned run.".to_owned(),
                 };
             }

@@ -9,8 +9,8 @@ fn each_run_has_its_own_cost_and_the_cost_of_the_same_energy_at_once() {
     let extra = json!({"pv_kw": [0, 0, 0, 1.5], "export_price": [0.04, 0.04, 0.04, 0.04]});
     let problem = problem(&[0.1, 0.4, 0.5, 0.3], json!([heater("boiler", 2.0, 2, json!({}))]), extra);
     let expected = [
-        "Runs at once. 2.0 kWh for 0.20 EUR.",
-        "Waits for solar power, 75 % from the sun. 2.0 kWh for 0.21 EUR, against 0.80 EUR at once.",
+        "As early as it can. 2.0 kWh for 0.20 EUR.",
+        "Timed for solar power, 75 % from the sun. 2.0 kWh for 0.21 EUR, against 0.80 EUR at once.",
     ];
     assert_eq!(words(&problem), expected);
 }
@@ -23,18 +23,16 @@ fn a_run_that_waits_for_no_saving_says_what_holds_it_back() {
         words(&problem(&[0.2, 0.2], jobs, extra)).remove(1)
     };
     let (none, group) = (|| json!({}), || json!({"group": "laundry"}));
-    assert!(
-        second(none(), none(), json!({"import_limit_kw": 3})).starts_with("Waits for room under the import limit.")
-    );
-    assert!(second(group(), group(), none()).starts_with("Waits for another load of its group."));
-    assert!(second(none(), none(), json!({"weights": {"peak": 1}})).starts_with("Waits to keep the peak low."));
+    assert!(second(none(), none(), json!({"import_limit_kw": 3})).starts_with("Timed to stay under the import limit."));
+    assert!(second(group(), group(), none()).starts_with("Timed around another load of its group."));
+    assert!(second(none(), none(), json!({"weights": {"peak": 1}})).starts_with("Timed to keep the peak low."));
     assert!(second(none(), json!({"after": "washer"}), none()).starts_with("Runs after washer."));
 }
 
 #[test]
 fn a_cycle_with_a_pause_is_one_run() {
     let problem = problem(&[0.9, 0.1, 0.1, 0.1], json!([cycle("washer", &[1.0, 0.0, 1.0], json!({}))]), json!({}));
-    assert_eq!(words(&problem), ["Waits for cheaper power. 2.0 kWh for 0.20 EUR, against 1.00 EUR at once."]);
+    assert_eq!(words(&problem), ["Timed for cheaper power. 2.0 kWh for 0.20 EUR, against 1.00 EUR at once."]);
 }
 
 #[test]
