@@ -57,7 +57,8 @@ pub struct Senses {
     /// The last word on the car, however old, is that it had left.
     was_away: bool,
     too_hot: bool,
-    satisfied: bool,
+    /// The load's own thermostat has stopped it.
+    pub satisfied: bool,
     claims_full: Streak,
     draws_nothing: Streak,
 }

@@ -231,9 +231,11 @@ impl Appliance {
     fn is_listening(&self, moment: &Moment) -> bool {
         let hurry = self.standing(&self.decision, moment.now) == Standing::Urgent
             || matches!(self.decision.why, Why::NoRoom(_) | Why::Shed);
+        // Only "off" can cut a machine that someone started, so "on" waits less.
+        let sooner = if self.decision.runs() { LISTENING - ECHO_TIME } else { TimeDelta::zero() };
         self.load.device.reports_switch
             && !hurry
-            && self.relay.listening_until.is_some_and(|until| !moment.reached(until))
+            && self.relay.listening_until.is_some_and(|until| !moment.reached(until - sooner))
     }
 
     /// After a reconnect, and before the power reading of a working load runs out: some plugs report only on a change.

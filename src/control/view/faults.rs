@@ -7,11 +7,13 @@ use crate::control::Controller;
 use crate::control::appliance::Appliance;
 use crate::control::moment::Moment;
 use crate::control::planning::Schedule;
-use crate::model::load::Load;
+use crate::model::load::{Load, LoadKind};
 use crate::model::time::Time;
 use crate::model::words;
 
 const MISS_SHOWN_FOR: TimeDelta = TimeDelta::days(1);
+/// No programme overruns its estimate by this much.
+const ENDLESS_AFTER: TimeDelta = TimeDelta::hours(6);
 
 impl Controller {
     pub(super) fn faults(&self, moment: &Moment) -> Vec<Fault> {
@@ -53,6 +55,17 @@ impl Controller {
             troubles.push(format!(
                 "{name} takes no power though the charger is on; check the cable and the car's own timer."
             ));
+        }
+        let is_timed = matches!(appliance.load.kind, LoadKind::Interruptible { .. } | LoadKind::Tank(_));
+        if is_timed && appliance.takes_nothing(moment) && !appliance.senses.satisfied {
+            troubles.push(format!("{name} is on but draws no power; check its own switch and its thermostat."));
+        }
+        let ran = appliance.running_cycle().and_then(|job| job.cycle.as_ref()).map(|run| run.ran);
+        if let Some((ran, cycle)) = ran.zip(appliance.load.cycle()).filter(|_| appliance.senses.power.get().is_some())
+            && ran > cycle.run + ENDLESS_AFTER
+        {
+            let idle = cycle.idle_power.watts();
+            troubles.push(format!("{name} never draws under {idle:.0} W, so its cycle does not end; raise idle_w."));
         }
         if let Some(job) = appliance.last_missed().filter(|job| (now - job.span.end).abs() < MISS_SHOWN_FOR) {
             let deadline = words::clock(self.settings.zone, job.span.end, now);

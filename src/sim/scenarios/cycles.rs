@@ -32,6 +32,12 @@ fn a_cycle_longer_than_its_estimate_stays_on_until_the_power_shows_its_end() {
 }
 
 #[test]
+fn a_standby_draw_that_hides_the_end_of_the_cycle_is_named() {
+    let mut scene = with_programme(&[NIGHT_TARIFF, DISHWASHER], &[(120, 1.2), (900, 0.008)], false);
+    assert!(scene.until(day(1, "11:00:00")).faults().contains("raise idle_w"), "{}", scene.faults());
+}
+
+#[test]
 fn with_no_power_reading_the_plug_stays_on_for_the_margin() {
     for (margin, run) in [("", "02:00-06:00"), ("margin = '3h'", "02:00-07:00")] {
         let mut scene = with_programme(&[NIGHT_TARIFF, &unmeasured(DISHWASHER), margin], &[(200, 1.0)], false);

@@ -65,6 +65,7 @@ fn progress_comes_from_measured_power() {
         scene.pass(minutes(1));
     }
     assert_eq!(scene.view("boiler").job.unwrap().minutes_left, 180);
+    assert!(scene.faults().contains("boiler is on but draws no power"), "{}", scene.faults());
 }
 
 #[test]
