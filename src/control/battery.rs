@@ -9,7 +9,7 @@ use super::planning::{Schedule, SlotPlan};
 use crate::model::device::{BatteryCommand, BatteryMode, Command};
 use crate::model::load::Battery;
 use crate::model::time::Time;
-use crate::model::units::{Kw, Kwh, Percent};
+use crate::model::units::{Kw, Kwh, Percent, Price};
 
 /// Planned powers below this are rounding.
 const TRIFLE: Kw = Kw(0.05);
@@ -93,6 +93,10 @@ pub fn wanted(
     let planned_need = slot.grid - slot.battery;
     let need = house.grid.get().zip(house.battery.get()).map_or(planned_need, |(grid, flow)| grid - flow);
     let (mode, power) = match planned_mode(battery, slot, stored, schedule) {
+        // More sun than the plan would charge with is stored, not sold.
+        (BatteryMode::Charge, power) if need < -power && slot.export.price < slot.import.price => {
+            (BatteryMode::SelfConsume, Kw::ZERO)
+        }
         (BatteryMode::Charge, power) => match situation.room.map_or(power, |room| power.min(room)) {
             allowed if allowed > TRIFLE && (allowed >= power || battery.device.exports) => {
                 (BatteryMode::Charge, allowed)
@@ -103,12 +107,31 @@ pub fn wanted(
         (BatteryMode::Export | BatteryMode::SelfConsume, _) if situation.unplanned_car && need > Kw::ZERO => {
             (BatteryMode::Hold, Kw::ZERO)
         }
+        // Need that the plan did not expect is bought, if the stored energy saves more later.
+        (BatteryMode::SelfConsume, _)
+            if need > TRIFLE && slot.battery > -TRIFLE && slot.import.price < cost_of_use(battery, slot, schedule) =>
+        {
+            (BatteryMode::Hold, Kw::ZERO)
+        }
         // Sun that the plan did not expect is stored.
         (BatteryMode::Hold, _) if need < -TRIFLE && planned_need > Kw::ZERO => (BatteryMode::SelfConsume, Kw::ZERO),
         planned => planned,
     };
     let grid_target = if mode == BatteryMode::SelfConsume { Kw::ZERO } else { need + power };
     Some(BatteryCommand { mode, power, grid_target })
+}
+
+/// What a kilowatt-hour costs that is taken against the plan: the cheapest way to make up for it before the battery is empty.
+fn cost_of_use(battery: &Battery, present: &SlotPlan, schedule: &Schedule) -> Price {
+    let later = || schedule.slots.iter().filter(|slot| slot.span.start > present.span.start);
+    let empty = later().position(|slot| slot.battery < -TRIFLE && slot.stored_after < TRIFLE * slot.span.length());
+    let refill = |price: Price| price / battery.efficiency.powi(2) + battery.wear;
+    let make_up = |slot: &SlotPlan| match slot {
+        _ if slot.battery < -TRIFLE => Some(slot.import.price),
+        _ if slot.grid < -TRIFLE => Some(refill(slot.export.price)),
+        _ => battery.device.charges_from_grid.then(|| refill(slot.import.price)),
+    };
+    later().take(empty.map_or(usize::MAX, |last| last + 1)).filter_map(make_up).reduce(Price::min).unwrap_or_default()
 }
 
 fn planned_mode(battery: &Battery, slot: &SlotPlan, stored: Kwh, schedule: &Schedule) -> (BatteryMode, Kw) {

@@ -10,7 +10,8 @@ use super::event::Action;
 use super::job::Job;
 use super::moment::Moment;
 use super::planning::{Schedule, SlotPlan};
-use crate::model::time::{Span, Time};
+use crate::forecast::Outlook;
+use crate::model::time::{SlotLength, Span, Time};
 use crate::model::units::Kw;
 
 /// Drift replans no more often than this, so that a dead device cannot keep the planner busy.
@@ -18,6 +19,7 @@ const DRIFT_PAUSE: TimeDelta = TimeDelta::minutes(5);
 const NOTABLY_BEHIND: TimeDelta = TimeDelta::minutes(2);
 const NOTABLY_AHEAD: TimeDelta = TimeDelta::minutes(15);
 const OLDEST_PLAN: TimeDelta = TimeDelta::hours(12);
+const OLDEST_SHORTFALL: TimeDelta = TimeDelta::hours(1);
 /// A plan that has not come back by then is asked for again.
 const PLANNER_PATIENCE: TimeDelta = TimeDelta::minutes(2);
 const NOTABLE_SUN: Kw = Kw(0.6);
@@ -57,7 +59,7 @@ impl Controller {
                 !Span::starting(schedule.created, OLDEST_PLAN).contains(now)
                     || self.lacks_a_job(schedule, now)
                     || (self.is_behind(schedule, now) && moment.reached(schedule.created + DRIFT_PAUSE))
-                    || (new_quarter && (self.is_ahead(schedule, now) || self.house_has_strayed(schedule, now)))
+                    || (new_quarter && self.could_do_better(schedule, now))
             });
         self.replanning.wanted |= lost || outdated;
     }
@@ -84,6 +86,36 @@ impl Controller {
                 .appliances
                 .iter()
                 .any(|appliance| appliance.decision.why == Why::LastChance && appliance.load.cycle().is_none())
+    }
+
+    fn could_do_better(&self, schedule: &Schedule, now: Time) -> bool {
+        self.is_ahead(schedule, now)
+            || self.leaves_work_undone(schedule, now)
+            || self.runs_without_its_sun(schedule, now)
+            || self.house_has_strayed(schedule, now)
+    }
+
+    /// A shortfall rests on forecasts and rounding, so it is tried again while there is time.
+    fn leaves_work_undone(&self, schedule: &Schedule, now: Time) -> bool {
+        self.appliances.iter().any(|appliance| {
+            let plan = appliance.active_job(now).and_then(|job| schedule.job(&appliance.load.id, job.key));
+            plan.filter(|plan| plan.shortfall.is_some()).is_some_and(|plan| {
+                let last_run_is_ending =
+                    plan.runs.last().is_some_and(|run| run.end <= now + SlotLength::Quarter.duration());
+                last_run_is_ending || now >= schedule.created + OLDEST_SHORTFALL
+            })
+        })
+    }
+
+    /// A load that could pause is running on a surplus that is not there.
+    fn runs_without_its_sun(&self, schedule: &Schedule, now: Time) -> bool {
+        let could_pause =
+            |appliance: &Appliance| appliance.decision.why == Why::Planned && appliance.load.cycle().is_none();
+        let surplus = |outlook: Outlook| (outlook.pv - outlook.base).max(Kw::ZERO);
+        self.appliances.iter().any(could_pause)
+            && schedule
+                .slot_at(now)
+                .is_some_and(|slot| surplus(slot.outlook) - surplus(self.outlook(now, slot.span)) > NOTABLE_SUN)
     }
 
     /// Work that was done early, or that is no longer wanted, leaves slots that others may use.

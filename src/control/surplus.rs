@@ -48,10 +48,10 @@ impl Surplus {
         };
         let mut order: Vec<usize> = (0..appliances.len()).collect();
         order.sort_by_key(|index| (appliances[*index].decision.why != Why::Sun, appliances[*index].load.rank));
-        // What the followers use now is surplus too, and what the plan is about to start is not.
+        // What the followers and the runs that end use now is surplus too, and what the plan is about to start is not.
         let mut spare = exported;
         for (appliance, wish) in appliances.iter().zip(&*wishes) {
-            spare += if appliance.decision.why == Why::Sun && !wish.runs() { appliance.draw() } else { Kw::ZERO };
+            spare += if appliance.decision.runs() && wish.on == Some(false) { appliance.draw() } else { Kw::ZERO };
             spare -= if wish.runs() && !appliance.is_running() { wish.power } else { Kw::ZERO };
         }
         for index in order {

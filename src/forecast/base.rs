@@ -13,6 +13,8 @@ const DAILY_RATE: f64 = 0.08;
 const KIND_OF_DAY_RATE: f64 = 0.025;
 const SURPRISE_RATE: f64 = 0.6;
 const SURPRISE_HOURS: f64 = 1.0;
+/// A peak fades by a quarter in a month.
+const HIGHEST_KEPT: f64 = 0.9999;
 
 /// Power in equal steps from local midnight to midnight.
 #[derive(Clone, Debug, PartialEq)]
@@ -50,6 +52,8 @@ pub struct BaseLoad {
     /// How far the last quarter-hours were from the habit.
     surprise: Kw,
     surprised_at: Option<Time>,
+    /// The highest quarter-hour of the last weeks.
+    pub highest: Kw,
 }
 
 fn kind_of_day(local: DateTime<Tz>) -> usize {
@@ -62,6 +66,7 @@ impl BaseLoad {
         let earlier = self.surprise * fading(self.surprised_at, span.start, span.start, SURPRISE_HOURS);
         self.surprise = earlier + (load - self.usual(local, day_one) - earlier) * SURPRISE_RATE;
         self.surprised_at = Some(span.end);
+        self.highest = load.max(self.highest * HIGHEST_KEPT);
         let habit = self.habits.at_mut(local);
         if habit.mean.get().is_none() {
             // The start counts as one observation, so that one kettle does not become a habit.

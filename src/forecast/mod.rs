@@ -15,7 +15,7 @@ use crate::model::series::{PvEstimate, Series};
 use crate::model::solar::PvArray;
 use crate::model::time::{SlotLength, Span, Time};
 use crate::model::units::{Kw, in_hours};
-pub use accuracy::Accuracy;
+pub use accuracy::{Accuracy, Score};
 use accuracy::{Sample, Scorecard};
 use base::BaseLoad;
 pub use base::DailyShape;
@@ -126,6 +126,11 @@ impl Forecaster {
             mean.pv_estimated |= sun.estimated;
         }
         mean
+    }
+
+    /// What the base load may rise to; zero until it has been measured.
+    pub fn highest_base(&self) -> Kw {
+        self.state.base.highest
     }
 
     pub fn accuracy(&self) -> Accuracy {

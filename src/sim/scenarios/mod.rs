@@ -12,6 +12,7 @@ mod random;
 mod real_devices;
 mod slow;
 mod sun;
+mod surprises;
 mod time;
 
 use chrono::{NaiveDate, TimeDelta};
