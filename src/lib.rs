@@ -2,6 +2,7 @@
 //!
 //! The product is the `wattwhen` program; this library is its body.
 
+mod backtest;
 mod chart;
 mod cli;
 mod config;

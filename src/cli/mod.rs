@@ -2,6 +2,7 @@
 
 mod failure;
 
+mod backtest;
 mod check;
 mod demo;
 mod plan;
@@ -73,6 +74,8 @@ enum Command {
     Mode(mode::Args),
     /// Show energy and money by day, month or year
     Ledger(ledger::Args),
+    /// Show what wattwhen would have saved on a home's history
+    Backtest(Box<backtest::Args>),
     /// Show what the configured sources give right now
     Fetch(fetch::Args),
     /// Read a saved response of a service, as the daemon would
@@ -132,6 +135,7 @@ fn dispatch(command: Command) -> Outcome {
         Command::Request(args) => request::run(args),
         Command::Mode(args) => mode::run(args),
         Command::Ledger(args) => ledger::run(args),
+        Command::Backtest(args) => backtest::run(*args),
         Command::Fetch(args) => fetch::run(args),
         Command::Inspect(args) => inspect::run(args),
         Command::Discover(args) => discover::run(args),

@@ -28,7 +28,7 @@ use chrono::TimeDelta;
 
 pub use event::{Action, Event};
 pub use job::{Ending, JobReport};
-pub use planning::{Brief, Schedule};
+pub use planning::{Brief, Demand, Manner, Schedule};
 pub use request::{Deadline, LoadRequest, Mode, OneOff, Refusal, Request};
 pub use settings::{Fuse, Planning, Settings};
 pub use state::{Checkpoint, Recalled, State};

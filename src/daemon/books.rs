@@ -18,18 +18,18 @@ pub struct LedgerQuery {
     pub by: Grouping,
     /// The first day, such as 2026-05-01
     #[arg(long, value_name = "DATE", value_parser = Day::parse)]
-    from: Option<Day>,
+    pub from: Option<Day>,
     /// The last day, which is included
     #[arg(long, value_name = "DATE", value_parser = Day::parse)]
-    to: Option<Day>,
+    pub to: Option<Day>,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(try_from = "String")]
-struct Day(NaiveDate);
+pub struct Day(NaiveDate);
 
 impl Day {
-    fn parse(text: &str) -> Result<Self, &'static str> {
+    pub fn parse(text: &str) -> Result<Self, &'static str> {
         let date = text.trim().parse::<NaiveDate>().ok().filter(|date| (1000..=9999).contains(&date.year()));
         date.map(Self).ok_or("it is not a date; write year, month and day, such as 2026-05-01")
     }

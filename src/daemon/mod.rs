@@ -22,7 +22,7 @@ use std::time::{Duration, Instant};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::{mpsc, oneshot, watch};
 
-pub use books::{LedgerQuery, read_ledger};
+pub use books::{Day, LedgerQuery, read_ledger};
 pub use clock::Clock;
 pub use handle::{Handle, Snapshot, Status};
 pub use preview::{preview, source_events};

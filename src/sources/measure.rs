@@ -52,7 +52,7 @@ impl Measure {
         Ok(reading)
     }
 
-    fn divisor(self, hours: f64) -> f64 {
+    pub fn divisor(self, hours: f64) -> f64 {
         match self {
             Self::PerKwh | Self::Kw => 1.0,
             Self::CentsPerKwh => 100.0,

@@ -27,5 +27,5 @@ pub use mapping::{MappedUrl, Mapping, PRESETS};
 pub use measure::Measure;
 pub use memory::{InMemory, Memory, fingerprint};
 pub use reading::{Cause, Fault, LARGEST_ARRAY_KW, Reading, stamp};
-pub use service::{Address, Service};
+pub use service::{Address, MARKET_ZONE, Service};
 pub use sheet::Sheet;

@@ -21,6 +21,7 @@ use chrono_tz::Tz;
 use appliance::Appliance;
 pub use appliance::{Act, Habits};
 use battery::HomeBattery;
+pub use routine::CAR_AT_HOME;
 pub use truth::{LoadTruth, Truth};
 
 use crate::model::device::{Command, LoadId, Metering, Reading, Subject};
@@ -122,7 +123,7 @@ impl Home {
         while self.now < to {
             let flows = self.flows();
             let step = Span::new(self.now, self.next_change_at(flows).map_or(to, |change| change.min(to)));
-            self.truth.book(flows.grid, flows.pv, step.length());
+            self.truth.book(flows.grid, flows.pv, flows.battery, step.length());
             self.battery.iter_mut().for_each(|battery| battery.run(flows.battery, step.length()));
             self.appliances.iter_mut().for_each(|appliance| appliance.run(step));
             self.kettle = self.kettle.filter(|(_, until)| *until > step.end);
@@ -202,6 +203,17 @@ impl Home {
 
     pub fn truth(&self) -> &Truth {
         &self.truth
+    }
+
+    pub fn battery_charge(&self) -> Option<Percent> {
+        self.battery.as_ref().map(HomeBattery::charge)
+    }
+
+    /// Empties the loads' lists of what happened when, which would grow without end. Totals stay.
+    pub fn forget_past(&mut self) {
+        for truth in self.appliances.iter_mut().map(|appliance| &mut appliance.truth) {
+            *truth = LoadTruth { energy: truth.energy, switches: truth.switches, ..LoadTruth::default() };
+        }
     }
 
     pub fn load_truth(&self, id: &LoadId) -> Option<&LoadTruth> {

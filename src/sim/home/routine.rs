@@ -10,7 +10,7 @@ use crate::model::time::{Span, Time};
 
 const MORNING: NaiveTime = on_the_hour(7);
 const WASHING_HOURS: Window = Window { start: MORNING, end: on_the_hour(20) };
-const CAR_AT_HOME: Window = Window { start: on_the_hour(18), end: MORNING };
+pub const CAR_AT_HOME: Window = Window { start: on_the_hour(18), end: MORNING };
 
 const fn on_the_hour(hour: u32) -> NaiveTime {
     match NaiveTime::from_hms_opt(hour, 0, 0) {

@@ -85,7 +85,10 @@ fn import_and_export_are_counted_apart_within_one_step() {
     let mut home = Home::new(spec, hour(0.0));
     assert_eq!(home.next_change(), Some(hour(1.0)));
     home.advance(hour(10.0));
-    assert_eq!(*home.truth(), Truth { import: Kwh(3.0), export: Kwh(2.0), pv: Kwh(3.0), highest_import: Kw(1.0) });
+    assert_eq!(
+        *home.truth(),
+        Truth { import: Kwh(3.0), export: Kwh(2.0), pv: Kwh(3.0), discharged: Kwh::ZERO, highest_import: Kw(1.0) }
+    );
     assert_eq!(home.readings(), [(Subject::Grid, Reading::ExportCounter(Kwh(1002.0)))]);
 }
 

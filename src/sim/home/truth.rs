@@ -10,13 +10,15 @@ pub struct Truth {
     pub import: Kwh,
     pub export: Kwh,
     pub pv: Kwh,
+    pub discharged: Kwh,
     pub highest_import: Kw,
 }
 
 impl Truth {
-    pub(super) fn book(&mut self, grid: Kw, pv: Kw, time: TimeDelta) {
+    pub(super) fn book(&mut self, grid: Kw, pv: Kw, battery: Kw, time: TimeDelta) {
         self.import += grid.max(Kw::ZERO) * time;
         self.export += (-grid).max(Kw::ZERO) * time;
+        self.discharged += (-battery).max(Kw::ZERO) * time;
         self.pv += pv * time;
         self.highest_import = self.highest_import.max(grid);
     }
