@@ -129,17 +129,24 @@ async fn shutdown_sends_a_whole_burst_and_then_a_retained_offline() {
 }
 
 #[tokio::test]
-async fn a_request_in_a_flood_of_ten_thousand_readings_arrives() {
+async fn a_flood_of_ten_thousand_readings_arrives_whole_and_in_order() {
     let config = embedded(None);
-    let mut daemon = connected(&config, Role::Daemon, &["grid", "request"]).await;
+    let mut daemon = connected(&config, Role::Daemon, &["grid"]).await;
     let meter = connected(&config, Role::Visitor, &[]).await;
-    for number in 0..10_000 {
-        let message = Message::new(if number == 5000 { "request" } else { "grid" }, number.to_string());
-        while !meter.publish(message.clone()) {
-            tokio::task::yield_now().await;
+    let readings = (0..10_000).map(|number| Message::new("grid", number.to_string()));
+    let send = async {
+        for reading in readings.clone() {
+            while !meter.publish(reading.clone()) {
+                tokio::task::yield_now().await;
+            }
         }
-    }
-    while message(&mut daemon).await.topic != "request" {}
+    };
+    let receive = async {
+        for reading in readings.clone() {
+            assert_eq!(message(&mut daemon).await, reading);
+        }
+    };
+    tokio::join!(send, receive);
 }
 
 #[tokio::test]
