@@ -23,6 +23,7 @@ const LONGEST_PRICE_HORIZON: TimeDelta = TimeDelta::hours(60);
 const LONGEST_HORIZON: TimeDelta = TimeDelta::days(9);
 /// How long something of unknown length is assumed to go on.
 const A_WHILE: TimeDelta = TimeDelta::minutes(15);
+const HEADROOM: Kw = Kw(1.0);
 const TIME_IN_HAND: TimeDelta = TimeDelta::minutes(30);
 
 impl Controller {
@@ -87,6 +88,7 @@ impl Controller {
             step: self.step,
             currency: self.settings.currency.clone(),
             limit: self.settings.fuse.import_limit,
+            headroom: self.headroom(&slots),
             frame: self.frame(&slots, now),
             options: Options {
                 solver: planning.solver,
@@ -304,6 +306,14 @@ impl Controller {
         let ends_early =
             has_time && appliance.load.cycle().is_none() && self.settings.fuse.import_limit.is_some_and(is_tight);
         if ends_early { TIME_IN_HAND } else { TimeDelta::zero() }
+    }
+
+    /// Loads that only just fit together are held back by a house that takes more than forecast, unless a charger yields.
+    fn headroom(&self, slots: &[SlotPlan]) -> Kw {
+        let can_yield = self.appliances.iter().any(|appliance| appliance.least_power().is_some());
+        let lowest = slots.iter().map(|slot| slot.outlook.base).reduce(Kw::min).unwrap_or_default();
+        let has_varied = self.forecaster.highest_base() > lowest + HEADROOM;
+        if has_varied && !can_yield { HEADROOM } else { Kw::ZERO }
     }
 
     /// The forecast, but a slot that soon ends has no more sun than the meter leaves for the loads right now.

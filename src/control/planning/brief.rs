@@ -26,6 +26,8 @@ pub struct Brief {
     /// With prices and outlook; the rest is for the plan to fill in.
     pub slots: Vec<SlotPlan>,
     pub limit: Option<Kw>,
+    /// Kept free under the limit, if every job then still fits.
+    pub headroom: Kw,
     pub fixtures: Vec<Fixture>,
     pub demands: Vec<Demand>,
     /// The weights, the peak and the battery, with no slots or jobs yet.
@@ -82,6 +84,15 @@ impl Fixture {
 impl Brief {
     /// `stop` is the host's wall-clock limit.
     pub fn solve(&self, stop: Stop) -> Schedule {
+        let lower = self.limit.filter(|limit| self.headroom > Kw::ZERO && *limit > self.headroom);
+        let cautious =
+            lower.map(|limit| Self { limit: Some(limit - self.headroom), ..self.clone() }.solve_to_the_limit(&stop));
+        let serves_all =
+            |schedule: &Schedule| schedule.solved.is_ok() && schedule.jobs.iter().all(|job| job.shortfall.is_none());
+        cautious.filter(serves_all).unwrap_or_else(|| self.solve_to_the_limit(&stop))
+    }
+
+    fn solve_to_the_limit(&self, stop: &Stop) -> Schedule {
         let mut reservations: Vec<_> = self.demands.iter().map(|demand| self.reservation(demand)).collect();
         let mut best: Option<(TimeDelta, Problem, Plan, Vec<Vec<Piece>>)> = None;
         for _ in 0..ROUNDS {

@@ -57,3 +57,11 @@ fn a_house_that_has_drawn_much_before_gets_jobs_that_end_with_time_in_hand() {
     }
     assert_eq!(scene.until(day(1, "07:30:00")).endings(Ending::Met), 1);
 }
+
+#[test]
+fn loads_that_only_just_fit_together_are_planned_apart_once_the_house_has_drawn_much() {
+    let mut scene = Scene::new(&[&limited(14.0), NIGHT_TARIFF, METER, BOILER, PLAIN_CAR], day(0, "12:00:00"));
+    scene.until(day(0, "15:00:00")).rig.home.switch_on_kettle(Kw(2.0), minutes(30));
+    assert_eq!(scene.until(day(1, "07:30:00")).endings(Ending::Met), 2);
+    assert!(scene.rig.home.truth().highest_import < Kw(13.0), "{:?}", scene.rig.home.truth());
+}
