@@ -15,7 +15,9 @@ pub fn pecking_order(appliances: &[Appliance], wishes: &[Decision], now: Time) -
     let claims =
         appliances.iter().zip(wishes).enumerate().filter(|(_, (_, wish))| wish.runs() || wish.power > Kw::ZERO);
     let mut order: Vec<_> = claims.map(|(index, (appliance, wish))| (index, appliance.standing(wish, now))).collect();
-    order.sort_by_key(|&(index, standing)| (standing, appliances[index].load.rank, !appliances[index].is_running()));
+    order.sort_by_key(|&(index, standing)| {
+        (standing, appliances[index].load.rank, wishes[index].why != Why::CatchingUp, !appliances[index].is_running())
+    });
     order
 }
 

@@ -24,6 +24,7 @@ pub enum Why {
     Sun,
     Hurried,
     LastChance,
+    CatchingUp,
     CycleRunning,
     FastCharge,
     BelowFloor,

@@ -50,6 +50,8 @@ pub struct Job {
     /// Its power was measured at work, and not only assumed until the first reading.
     #[serde(default)]
     pub seen_working: bool,
+    /// How long the fuse guard has kept it from running.
+    pub held_back: TimeDelta,
     pub starts: u32,
     /// Where the next energy would have fallen, had the job run at once.
     pub unscheduled_at: Time,
@@ -101,6 +103,7 @@ impl Job {
             done: Kwh::ZERO,
             powered: TimeDelta::zero(),
             seen_working: false,
+            held_back: TimeDelta::zero(),
             starts: 0,
             unscheduled_at: since,
             hurried: false,

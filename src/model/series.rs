@@ -111,6 +111,7 @@ impl<T: Copy> Series<T> {
     }
 }
 
+#[cfg(test)]
 impl<T: Quantity> Series<T> {
     pub fn mean(&self, span: Span) -> Option<T> {
         self.mean_of(span, |value| value)

@@ -84,7 +84,8 @@ impl Placed {
         }
         for (&kw, t) in placement.kw.iter().zip(span) {
             cost += model.delay_cost() * t as f64 * kw;
-            if kw > 0.0 {
+            // A cycle that starts in the middle of a slot touches one more, which is no reason to wait.
+            if kw > 0.0 && !matches!(task.shape, Shape::Cycle(_)) {
                 cost += model.start_cost() * if was_on { 0.01 } else { 1.01 };
             }
             was_on = kw > 0.0;

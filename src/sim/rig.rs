@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use chrono::TimeDelta;
 
 use super::home::Home;
-use crate::control::{Action, Checkpoint, Controller, Event, JobReport, Recalled, Refusal, Request, Settings};
+use crate::control::{Action, Checkpoint, Controller, Event, JobReport, Recalled, Settings};
 use crate::ledger::Row;
 use crate::model::device::{Command, Reading, Subject};
 use crate::model::time::Time;
@@ -70,12 +70,6 @@ impl Rig {
     pub fn send(&mut self, event: Event) {
         let actions = self.controller.handle(self.clock(), event);
         self.carry_out(actions);
-    }
-
-    pub fn request(&mut self, request: Request) -> Result<(), Refusal> {
-        let (outcome, actions) = self.controller.request(self.clock(), request);
-        self.carry_out(actions);
-        outcome
     }
 
     pub fn run_until(&mut self, end: Time) {

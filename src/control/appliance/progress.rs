@@ -56,6 +56,10 @@ impl Appliance {
 
     /// Counts what happened over `elapsed`, during which nothing was heard or decided.
     pub fn count(&mut self, elapsed: Span, link_up: bool) -> Option<Delivery> {
+        let held_back = matches!(self.decision.why, Why::Shed | Why::NoRoom(None));
+        if let Some(job) = self.active_job_mut(elapsed.start).filter(|_| held_back) {
+            job.held_back += elapsed.length();
+        }
         let Some(cut) = self.relay.auto_off_at(&self.load).filter(|cut| *cut < elapsed.end) else {
             return self.count_steady(elapsed, link_up);
         };

@@ -17,6 +17,10 @@ const PAUSE_DELAY: TimeDelta = TimeDelta::seconds(2);
 /// A reading shows that nobody has started the machine only while it is this fresh.
 const JUST_READ: TimeDelta = TimeDelta::seconds(2);
 
+/// Longer than a kettle keeps a load waiting.
+const NOTABLY_HELD_BACK: TimeDelta = TimeDelta::minutes(4);
+const CATCH_UP_SLACK: TimeDelta = TimeDelta::hours(5);
+
 /// What a load's wish depends on beyond the load itself.
 #[derive(Clone, Copy, Debug)]
 pub struct Surroundings<'a> {
@@ -85,6 +89,9 @@ impl Appliance {
         if let Some(leader) = around.leader.filter(|leader| leader.holds_up(job.span)) {
             return self.wait(job, Why::WaitingFor(leader.load.id.clone()), moment);
         }
+        if self.must_catch_up(job, moment) {
+            return Decision::on(full, Why::CatchingUp);
+        }
         let plan = around.schedule.and_then(|schedule| schedule.job(&self.load.id, job.key));
         if let Some(power) = plan.and_then(|plan| self.planned_power(job, plan, moment, around.replanning)) {
             return Decision::on(power.min(full), Why::Planned);
@@ -118,6 +125,14 @@ impl Appliance {
             behind > scrap && plan.runs.iter().any(|run| run.end <= moment.now)
         };
         run.map(|run| run.power_kw).or(finishing.then_some(self.decision.power))
+    }
+
+    /// A house that has left no room once may do so again, so near the deadline any room beats a cheaper slot.
+    fn must_catch_up(&self, job: &Job, moment: &Moment) -> bool {
+        job.held_back >= NOTABLY_HELD_BACK
+            && self.load.max_price.is_none()
+            && self.load.cycle().is_none()
+            && moment.reached(job.span.end - self.work_left(job) - CATCH_UP_SLACK)
     }
 
     /// The safety net under the planner: with no slack left the job runs, unless the plan knows that there is no room.

@@ -29,6 +29,7 @@ pub struct Habits {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Act {
     /// Toggles the switch.
+    #[cfg_attr(not(test), expect(dead_code, reason = "only the scenario tests do this"))]
     PressButton,
     /// The programme runs as soon as the machine has power.
     StartMachine,

@@ -18,8 +18,10 @@ use std::collections::BTreeMap;
 use chrono::TimeDelta;
 use chrono_tz::Tz;
 
+#[cfg(test)]
+pub use appliance::Act;
 use appliance::Appliance;
-pub use appliance::{Act, Habits};
+pub use appliance::Habits;
 use battery::HomeBattery;
 pub use routine::CAR_AT_HOME;
 pub use truth::{LoadTruth, Truth};
@@ -50,6 +52,7 @@ pub struct HomeSpec {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(test), expect(dead_code, reason = "only the scenario tests do this"))]
 pub enum Fault {
     /// It still reports.
     IgnoresCommands,
@@ -160,15 +163,18 @@ impl Home {
     }
 
     /// Something that a person does. It works whatever the device's fault.
+    #[cfg(test)]
     pub fn act(&mut self, id: &LoadId, act: Act) {
         let now = self.now;
         self.appliance(id).into_iter().for_each(|appliance| appliance.act(act, now));
     }
 
+    #[cfg(test)]
     pub fn switch_on_kettle(&mut self, power: Kw, time: TimeDelta) {
         self.kettle = (time > TimeDelta::zero()).then(|| (power, self.now + time));
     }
 
+    #[cfg(test)]
     pub fn set_fault(&mut self, subject: Subject, fault: Option<Fault>) {
         self.faults.insert(subject, fault);
     }

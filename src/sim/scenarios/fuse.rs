@@ -103,3 +103,12 @@ fn a_planned_start_waits_while_the_meter_shows_no_room() {
     assert_eq!(scene.until(day(1, "08:00:00")).runs("boiler"), ["02:03-05:03"]);
     assert!(scene.rig.home.truth().highest_import <= Kw(5.0));
 }
+
+#[test]
+fn a_car_that_the_house_has_held_back_takes_the_next_room_rather_than_a_later_cheap_slot() {
+    let tariff = NIGHT_TARIFF.replace("02:00-05:00", "01:00-03:00").replace("05:00-06:00", "05:00-07:00");
+    let mut scene = Scene::new(&[&limited(14.0), &tariff, METER, PLAIN_CAR], day(0, "20:00:00"));
+    scene.until(day(1, "01:30:00")).rig.home.switch_on_kettle(Kw(3.5), minutes(90));
+    scene.until(day(1, "05:30:00")).rig.home.switch_on_kettle(Kw(3.5), minutes(90));
+    assert_eq!(scene.until(day(1, "08:00:00")).runs("car"), ["01:00-01:35", "03:02-04:27"]);
+}

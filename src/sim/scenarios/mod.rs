@@ -22,7 +22,7 @@ use super::home::{Act, Habits, Home, HomeSpec, LoadTruth};
 use super::rig::Rig;
 use crate::config::Config;
 use crate::control::view::LoadView;
-use crate::control::{Action, Controller, Ending, Event, LoadRequest, Recalled, Request};
+use crate::control::{Action, Controller, Ending, Event, LoadRequest, Recalled, Refusal, Request};
 use crate::ledger::{Grouping, ReportBuilder, Totals};
 use crate::model::calendar::resolve;
 use crate::model::device::{Command, Reading, Subject};
@@ -77,6 +77,14 @@ fn assert_near(value: f64, expected: f64, within: f64) {
     assert!((value - expected).abs() <= within, "{value} is not within {within} of {expected}");
 }
 
+impl Rig {
+    fn request(&mut self, request: Request) -> Result<(), Refusal> {
+        let (outcome, actions) = self.controller.request(self.clock(), request);
+        self.carry_out(actions);
+        outcome
+    }
+}
+
 struct Scene {
     rig: Rig,
     config: Config,
@@ -102,7 +110,9 @@ impl Scene {
 
     fn unconnected(parts: &[&str], start: Time, adjust: impl FnOnce(&mut HomeSpec)) -> Self {
         let mut config = Config::example(&parts.join("\n"));
-        config.planning.effort = 0.05;
+        if !parts.iter().any(|part| part.contains("effort")) {
+            config.planning.effort = 0.05;
+        }
         let settings = config.settings();
         let mut home = HomeSpec {
             zone: settings.zone,

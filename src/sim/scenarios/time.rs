@@ -57,8 +57,10 @@ fn a_window_that_is_open_at_the_start_counts_the_slot_in_progress() {
 #[test]
 fn a_cycle_starts_in_the_slot_in_progress_when_waiting_gains_nothing() {
     for start in ["20:00:00", "20:20:00", "20:51:00"] {
-        let mut scene =
-            Scene::new(&["[planner]\nslot_minutes = 60", &DISHWASHER.replace("2h", "1h45m")], day(0, start));
+        let mut scene = Scene::new(
+            &["[planner]\nslot_minutes = 60\neffort = 1", &DISHWASHER.replace("2h", "1h45m")],
+            day(0, start),
+        );
         assert!(scene.pass(TimeDelta::seconds(3)).is_on("dishwasher"), "{start}");
     }
 }
