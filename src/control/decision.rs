@@ -25,6 +25,7 @@ pub enum Why {
     Hurried,
     LastChance,
     CatchingUp,
+    Leftover,
     CycleRunning,
     FastCharge,
     BelowFloor,
@@ -72,6 +73,7 @@ pub enum Standing {
     /// Asked for by a person, or below its floor.
     Urgent,
     Planned,
+    Leftover,
     Opportunist,
 }
 

@@ -6,6 +6,7 @@ mod battery;
 mod bookkeeping;
 mod briefing;
 mod budget;
+mod caution;
 mod decision;
 mod event;
 mod guard;

@@ -51,7 +51,13 @@ impl Surplus {
         // What the followers and the runs that end use now is surplus too, and what the plan is about to start is not.
         let mut spare = exported;
         for (appliance, wish) in appliances.iter().zip(&*wishes) {
-            spare += if appliance.decision.runs() && wish.on == Some(false) { appliance.draw() } else { Kw::ZERO };
+            spare += match appliance.decision.why {
+                _ if wish.on != Some(false) => Kw::ZERO,
+                Why::Sun => appliance.draw(),
+                // The draw may be only assumed, and missing from the meter's reading; sun cannot come from that.
+                Why::Planned => appliance.draw().min(slot.outlook.pv - exported).max(Kw::ZERO),
+                _ => Kw::ZERO,
+            };
             spare -= if wish.runs() && !appliance.is_running() { wish.power } else { Kw::ZERO };
         }
         for index in order {
@@ -106,7 +112,7 @@ impl Follower {
             let may_start = appliance.load.max_starts.is_none_or(|most| starts < most);
             let sunny = self.sunny.note(pays_by(slot.import.price.abs() * WORTH_A_START), now);
             // A planned run that ends in sunshine simply goes on.
-            let carries_on = appliance.is_running() && sunny.lasted(moment, TimeDelta::zero());
+            let carries_on = appliance.decision.why == Why::Planned && sunny.lasted(moment, TimeDelta::zero());
             carries_on || (sunny.lasted(moment, START_AFTER) && dwelt && may_start)
         };
         runs.then(|| if appliance.least_power().is_some() { self.current_for(appliance, spare, moment) } else { least })

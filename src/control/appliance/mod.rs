@@ -173,6 +173,7 @@ impl Appliance {
             _ if self.running_cycle().is_some() => Standing::StartedCycle,
             _ if self.min_on_until().is_some_and(|until| now < until) => Standing::MinimumOn,
             Why::Manual | Why::Button | Why::FastCharge | Why::Hurried | Why::BelowFloor => Standing::Urgent,
+            Why::Leftover => Standing::Leftover,
             Why::Sun => Standing::Opportunist,
             _ => Standing::Planned,
         }

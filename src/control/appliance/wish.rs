@@ -89,15 +89,22 @@ impl Appliance {
         if let Some(leader) = around.leader.filter(|leader| leader.holds_up(job.span)) {
             return self.wait(job, Why::WaitingFor(leader.load.id.clone()), moment);
         }
-        if self.must_catch_up(job, moment) {
+        let plan = around.schedule.and_then(|schedule| schedule.job(&self.load.id, job.key));
+        let planned_short = plan.is_some_and(|plan| plan.shortfall.is_some());
+        if !planned_short && self.must_catch_up(job, moment) {
             return Decision::on(full, Why::CatchingUp);
         }
-        let plan = around.schedule.and_then(|schedule| schedule.job(&self.load.id, job.key));
         if let Some(power) = plan.and_then(|plan| self.planned_power(job, plan, moment, around.replanning)) {
             return Decision::on(power.min(full), Why::Planned);
         }
         if self.is_last_chance(job, plan, moment, around) {
             return Decision::on(full, Why::LastChance);
+        }
+        // The plan hands out whole slots on a forecast, so some room is usually left over.
+        let yields_at_once =
+            self.load.cycle().is_none() && self.load.min_on.is_zero() && self.load.max_starts.is_none();
+        if planned_short && yields_at_once {
+            return Decision::on(full, Why::Leftover);
         }
         match plan {
             None if job.key.origin == Origin::Paused && !moment.reached(job.since + PAUSE_DELAY) => {

@@ -80,7 +80,8 @@ pub fn place(brief: &Brief, problem: &Problem, plan: &Plan) -> Vec<Vec<Piece>> {
             slot.import.price * imported + slot.export.price * (1.0 - imported)
         };
         if matches!(demand.manner, Manner::Variable) {
-            to_whole_amps(demand, &mut pieces, &mut free);
+            let bought = |piece: &Piece| plan.figures.grid_kw[piece.slot] >= piece.power;
+            to_whole_amps(demand, &mut pieces, &mut free, |piece| brief.slots[piece.slot].import.price, bought);
         }
         trim(demand, &mut pieces, price);
         pieces
@@ -106,18 +107,36 @@ fn free_room(problem: &Problem, plan: &Plan) -> Vec<Kw> {
     plan.figures.grid_kw.iter().enumerate().map(room).collect()
 }
 
-/// Rounds down, and then up again where there is room, until the work is covered.
-fn to_whole_amps(demand: &Demand, pieces: &mut [Piece], free: &mut [Kw]) {
-    let Some(supply) = demand.load.car().map(|car| car.supply) else { return };
+/// Rounds down, and then up again where there is room, cheapest first, until the work is covered.
+/// The planner holds the least current for a whole slot, where a real run can stop early. So cheaper slots also take
+/// over from a slot at the least current that is wholly `bought`, which trimming then shortens.
+fn to_whole_amps(
+    demand: &Demand,
+    pieces: &mut [Piece],
+    free: &mut [Kw],
+    price: impl Fn(&Piece) -> Price,
+    bought: impl Fn(&Piece) -> bool,
+) {
+    let (Some(supply), full) = (demand.load.car().map(|car| car.supply), demand.load.power) else { return };
     for piece in pieces.iter_mut() {
         let whole = supply.power(supply.current_within(piece.power)).min(piece.power);
         free[piece.slot] += piece.power - whole;
         piece.power = whole;
     }
-    for index in 0..pieces.len() {
-        let Piece { slot, power, .. } = pieces[index];
-        let raised = supply.power(supply.current_within(power) + Amps(1.0)).min(demand.load.power);
-        if undone(demand, pieces) > tolerance(demand) && raised - power <= free[slot] {
+    let at_least =
+        pieces.iter().filter(|piece| supply.current_within(piece.power) <= supply.min_current && bought(piece));
+    let dearest = at_least.max_by(|a, b| price(a).0.total_cmp(&price(b).0)).copied();
+    let mut order: Vec<usize> = (0..pieces.len()).collect();
+    order.sort_by(|a, b| price(&pieces[*a]).0.total_cmp(&price(&pieces[*b]).0));
+    for index in order {
+        let relieves = dearest.filter(|dear| price(dear) > price(&pieces[index]));
+        let enough = relieves.map_or(tolerance(demand), |dear| -(dear.energy() / full));
+        while undone(demand, pieces) > enough {
+            let Piece { slot, power, .. } = pieces[index];
+            let raised = supply.power(supply.current_within(power) + Amps(1.0)).min(full);
+            if raised <= power || raised - power > free[slot] {
+                break;
+            }
             free[slot] -= raised - power;
             pieces[index].power = raised;
         }

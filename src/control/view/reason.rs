@@ -39,6 +39,7 @@ impl Controller {
             Why::Sun => "Runs on solar surplus, which is cheaper than its planned time.",
             Why::Hurried => "Runs now, as you asked.",
             Why::CatchingUp => "Runs while there is room, as the import limit has already held it back.",
+            Why::Leftover => "Runs on the room that the others leave, as not all of its job fits the plan.",
             Why::LastChance => "Runs now so as to finish by its deadline.",
             Why::CycleRunning if appliance.running_cycle().is_some_and(|job| appliance.work_left(job).is_zero()) => {
                 "The cycle should be over; the plug stays on until that is certain."

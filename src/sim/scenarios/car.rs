@@ -174,3 +174,10 @@ fn a_new_target_and_an_early_departure_are_met_and_the_departure_is_for_once() {
     assert_near(charge_at(scene.crash(minutes(1)), day(1, "01:00:00")), 90.0, 0.5);
     assert_eq!(scene.until(day(1, "12:00:00")).view("car").car.unwrap().departure, Some(day(2, "07:00:00")));
 }
+
+#[test]
+fn the_least_current_moves_no_energy_out_of_the_cheap_hours() {
+    let car = SMART_CAR.replace("soc = { topic = 'soc' }", "energy_kwh = 34");
+    let mut scene = plugged_in_at(&[NIGHT_TARIFF, "[planner]\nslot_minutes = 60", &car], day(0, "18:00:00"), 10.0);
+    assert_eq!(scene.until(day(1, "07:00:00")).runs("car"), ["02:00-05:13"]);
+}

@@ -224,3 +224,12 @@ fn two_months_leave_the_stored_state_as_small_as_a_week_does() {
     assert!(sizes[1] < sizes[0] + 200 && sizes[1] < 6000, "{sizes:?}");
     assert!(scene.rig.stored.state.ledger.rows_needed().start > day(40, "00:00:00"));
 }
+
+#[test]
+fn a_job_that_the_plan_leaves_short_takes_the_rest_of_anothers_slot() {
+    let car = PLAIN_CAR.replace("18:00-07:00", "22:00-01:00").replace("= 22", "= 16.5");
+    let boiler = BOILER.replace("22:00-07:00", "22:00-01:00").replace("3h", "80m");
+    let mut scene = evening(&[&limited(12.0), "[planner]\nslot_minutes = 60", &boiler, &car, "rank = 1"]);
+    assert_eq!(scene.until(day(1, "02:00:00")).endings(Ending::Met), 2, "{:?}", scene.runs("boiler"));
+    assert!(scene.rig.home.truth().highest_import <= Kw(12.0));
+}

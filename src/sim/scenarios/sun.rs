@@ -101,3 +101,11 @@ fn a_negative_export_price_raises_the_signal_and_curtailed_sun_is_still_used() {
     assert_eq!((view.export_costs_money, view.export_price), (true, Price(-0.02)));
     assert!(scene.is_on("boiler"));
 }
+
+#[test]
+fn a_run_that_the_meter_never_saw_is_not_taken_for_surplus_when_it_ends() {
+    let mut scene = sunny(&[NIGHT_TARIFF, METER, SOLAR, PLAIN_CAR], 0.0, Series::default());
+    scene.until(day(0, "23:00:00")).rig.home.set_fault(Subject::Grid, Some(crate::sim::home::Fault::Silent));
+    scene.ask("car", LoadRequest::FastCharge(None)).pass(TimeDelta::seconds(5)).ask("car", LoadRequest::StopFastCharge);
+    assert!(!scene.is_on("car"), "{}", scene.view("car").reason);
+}
