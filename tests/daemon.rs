@@ -153,6 +153,19 @@ fn a_reload_keeps_what_runs_and_a_bad_file_is_refused() {
 }
 
 #[test]
+fn a_typo_in_a_load_does_not_lock_the_commands_out_of_the_running_daemon() {
+    let (home, services) = family_home();
+    let daemon = home.start();
+    let client = devices(&home);
+    client.wait_for_plug(DISHWASHER, true);
+    home.configure(&family::config(&services.url).replacen("power_kw", "powr_kw", 1));
+    assert!(home.command(&["fast-charge", "car"]).output().unwrap().status.success());
+    client.wait_for_plug(CHARGER, true);
+    drop(daemon);
+    assert_eq!(home.command(&["ledger"]).output().unwrap().status.code(), Some(2));
+}
+
+#[test]
 fn a_corrupt_database_is_set_aside_and_the_daemon_runs() {
     let (home, _services) = family_home();
     let junk = "no database\n".repeat(1000);

@@ -49,7 +49,9 @@ impl Study {
         let Some(span) = stretches.first().zip(stretches.last()).map(|(first, last)| Span::new(first.start, last.end))
         else {
             let coverage = history.coverage();
-            return Err(format!("no time has all values: there is {coverage}; check the columns, --from and --to"));
+            return Err(format!(
+                "no time has all values: there is {coverage}; give a longer history, or check the columns, --from and --to"
+            ));
         };
         let (settings, notes) = household::simulated(configured, &history);
         Ok(Self { history, settings, publication, stretches, gaps, notes, span })

@@ -21,7 +21,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let config = args.config.load()?;
+    let config = args.config.load_to_talk()?;
     let load = args.load.map_or_else(|| only_car(&config), Ok)?;
     let payload = match args.energy_kwh {
         Some(energy) => json!({ "energy_kwh": energy }).to_string(),

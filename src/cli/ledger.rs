@@ -21,7 +21,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let config = args.config.load()?;
+    let config = args.config.load_to_talk()?;
     let span = args.query.span(config.home.zone).map_err(Failure::Input)?;
     match block_on(async { Ok(flush(&config).await) })? {
         Ok(()) | Err(ClientError::NotRunning(_)) => {}

@@ -40,6 +40,7 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
 use crate::config::Config;
+use crate::store::Store;
 use failure::{Failure, Outcome};
 
 /// Decides when a home's appliances, car and battery use electricity.
@@ -103,6 +104,15 @@ struct ConfigArg {
 impl ConfigArg {
     fn load(&self) -> Result<Config, Failure> {
         Ok(Config::load(&self.config)?)
+    }
+
+    /// A running daemon keeps its old settings through a typo in the file, and must stay within reach.
+    fn load_to_talk(&self) -> Result<Config, Failure> {
+        self.load().or_else(|mistakes| {
+            let running =
+                Config::salvage(&self.config).filter(|config| Store::running_daemon(&config.home.state_dir).is_some());
+            running.inspect(|_| tracing::warn!("{mistakes}")).ok_or(mistakes)
+        })
     }
 }
 

@@ -21,5 +21,5 @@ pub struct Args {
 
 pub fn run(args: Args) -> Outcome {
     let payload = json!({ "mode": args.mode, "for": args.length });
-    talk::ask(&args.config.load()?, &args.load, "mode", &payload.to_string())
+    talk::ask(&args.config.load_to_talk()?, &args.load, "mode", &payload.to_string())
 }

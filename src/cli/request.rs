@@ -38,7 +38,7 @@ pub fn run(args: Args) -> Outcome {
         None if args.now => ("run_now", "PRESS".to_owned()),
         None => ("request", "cancel".to_owned()),
     };
-    talk::ask(&args.config.load()?, &args.load, verb, &payload)
+    talk::ask(&args.config.load_to_talk()?, &args.load, verb, &payload)
 }
 
 fn deadline(text: &str) -> Result<String, &'static str> {

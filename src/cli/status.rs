@@ -46,7 +46,7 @@ struct Today {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let config = args.config.load()?;
+    let config = args.config.load_to_talk()?;
     block_on(async {
         let client = Client::find(&config)?;
         if args.json {

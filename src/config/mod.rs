@@ -76,14 +76,14 @@ impl fmt::Display for ConfigError {
 
 impl Config {
     pub fn load(file: &Path) -> Result<Self, ConfigError> {
-        let text = text::read_file(file, LARGEST_FILE).map_err(|error| ConfigError {
-            file: file.to_owned(),
-            mistakes: vec![Mistake { line: None, key: String::new(), text: format!("{error}; check --config") }],
-        })?;
-        let environment = std::env::vars_os()
-            .filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)))
-            .collect();
-        Self::parse(&text, file, environment)
+        load_with(file, Self::read)
+    }
+
+    /// What can be read of a file whose mistakes all lie outside `[home]` and `[web]`: enough to reach its daemon.
+    pub fn salvage(file: &Path) -> Option<Self> {
+        let mut config = None;
+        let mistakes = load_with(file, |root| config = Some(Self::read(root))).err().map(|error| error.mistakes);
+        config.filter(|_| mistakes.iter().flatten().all(|mistake| !["home", "web"].contains(&mistake.key.as_str())))
     }
 
     pub fn parse(text: &str, file: &Path, environment: HashMap<String, String>) -> Result<Self, ConfigError> {
@@ -141,6 +141,16 @@ impl Config {
     pub fn wiring(&self) -> Wiring {
         Wiring::new(self.devices(), self.meters.clone(), self.battery_device())
     }
+}
+
+fn load_with<T>(file: &Path, read: impl FnOnce(&Section) -> T) -> Result<T, ConfigError> {
+    let text = text::read_file(file, LARGEST_FILE).map_err(|error| ConfigError {
+        file: file.to_owned(),
+        mistakes: vec![Mistake { line: None, key: String::new(), text: format!("{error}; check --config") }],
+    })?;
+    let variables =
+        std::env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
+    read_with(&text, file, variables.collect(), read)
 }
 
 fn read_with<T>(

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::devices::topic;
 use super::section::Section;
-use super::{Config, ConfigError, LARGEST_FILE, Secret, read_with};
+use super::{ConfigError, Secret, load_with};
 
 pub const PLAIN_PORT: u16 = 1883;
 pub const TLS_PORT: u16 = 8883;
@@ -51,13 +51,7 @@ impl Default for MqttConfig {
 impl MqttConfig {
     /// Reads `[mqtt]` alone, from a file whose other tables may be unfinished.
     pub fn load(file: &Path) -> Result<Self, ConfigError> {
-        let Ok(text) = crate::text::read_file(file, LARGEST_FILE) else {
-            // The full reader words the error.
-            return Config::load(file).map(|_| Self::default());
-        };
-        let variables =
-            std::env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
-        read_with(&text, file, variables.collect(), |root| {
+        load_with(file, |root| {
             root.skip_unread();
             read(root)
         })

@@ -17,7 +17,7 @@ use tokio::time::timeout;
 use super::reply::{Denial, Reply};
 use super::{events, metrics};
 use crate::control::view::LoadView;
-use crate::control::{LoadRequest, Refusal, Request};
+use crate::control::{Refusal, Request};
 use crate::daemon::{Handle, LedgerQuery, Snapshot};
 use crate::ledger::{Grouping, Report};
 use crate::mqtt::requests::{self, LARGEST_REQUEST};
@@ -163,12 +163,9 @@ async fn ask_load(
     let body = read_body(body).await?;
     let payload = if body.is_empty() && verb == "run_now" { b"PRESS".as_slice() } else { &body };
     let request = understood(&verb, requests::for_load(&verb, payload))?;
-    let needs_plan = matches!(request, LoadRequest::Job(_));
     api.grant(Request::Load(id.as_str().into(), request)).await?;
-    if needs_plan {
-        // So that the answer can say when the job starts.
-        timeout(PLAN_LIMIT, api.daemon.settle()).await.ok();
-    }
+    // The device has been told already; the answer waits for the new plan, so that it can say what comes next.
+    timeout(PLAN_LIMIT, api.daemon.settle()).await.ok();
     let load = api.daemon.snapshot().status.home.loads.iter().find(|load| load.id.as_str() == id).cloned();
     load.map(Json).ok_or_else(|| Denial::not_found("the load has just been removed"))
 }

@@ -39,7 +39,8 @@ impl Client {
     pub fn find(config: &Config) -> Result<Self, ClientError> {
         let folder = &config.home.state_dir;
         let address = Store::running_daemon(folder).and_then(|line| line.parse().ok());
-        let address = address.ok_or_else(|| ClientError::NotRunning(folder.clone()))?;
+        let address =
+            address.ok_or_else(|| ClientError::NotRunning(std::path::absolute(folder).unwrap_or(folder.clone())))?;
         // No certificates are loaded, as a machine may have none.
         let http = reqwest::Client::builder().no_proxy().tls_certs_only([]).redirect(redirect::Policy::none());
         let http = http.timeout(ANSWER_LIMIT).build();

@@ -203,7 +203,7 @@ fn describe(reading: Reading) -> Option<(&'static str, String)> {
     Some(match reading {
         Reading::Switch(on) => ("state", either(on, "on", "off")),
         Reading::Power(power) => ("power", format!("{:.2} kW", power.0)),
-        Reading::Counter(energy) => ("counter", format!("{:.1} kWh", energy.0)),
+        Reading::Counter(energy) => ("energy counter", format!("{:.1} kWh", energy.0)),
         Reading::ExportCounter(energy) => ("export counter", format!("{:.1} kWh", energy.0)),
         Reading::PluggedIn(is_in) => ("cable", either(is_in, "plugged in", "unplugged")),
         Reading::StateOfCharge(charge) => ("charge", format!("{:.0} %", charge.0)),

@@ -98,6 +98,11 @@ pub fn run(args: Args) -> Outcome {
     opened
         .and_then(|mut opened| opened.write_all(text.as_bytes()).and_then(|()| opened.sync_all()))
         .map_err(unwritable)?;
+    if text.contains("[loads.") && !text.contains("[mqtt]") {
+        print(
+            "No plug can reach the built-in broker yet: it needs --username and --password, or use your own --broker.",
+        )?;
+    }
     print(format_args!("Wrote {0}. Read it through, then try it: wattwhen doctor --config {0}", file.display()))
 }
 
