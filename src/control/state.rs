@@ -100,3 +100,31 @@ pub struct Recalled {
     pub market: Market,
     pub forecast: ForecastState,
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::Value;
+
+    use super::*;
+
+    fn is_within(old: &Value, new: &Value) -> bool {
+        match (old, new) {
+            (Value::Object(old), _) => {
+                old.iter().all(|(key, value)| new.get(key).is_some_and(|new| is_within(value, new)))
+            }
+            (Value::Array(old), Value::Array(new)) => {
+                old.len() == new.len() && old.iter().zip(new).all(|(old, new)| is_within(old, new))
+            }
+            _ => old == new,
+        }
+    }
+
+    /// The file is what the demo stored during a fast charge. It must never be edited.
+    #[test]
+    fn a_state_of_the_first_format_opens_whole() {
+        let text = include_str!("fixtures/state-format-1.json");
+        let state: State = serde_json::from_str(text).unwrap();
+        assert_eq!(state.loads[&"car".into()].fast_charge.unwrap().remaining(), Kwh(8.0));
+        assert!(is_within(&serde_json::from_str(text).unwrap(), &serde_json::to_value(state).unwrap()));
+    }
+}
