@@ -220,8 +220,8 @@ fn a_capacity_tariff_charges_each_way_for_its_own_peak() {
 
 #[test]
 fn every_shipped_configuration_can_be_tested() {
-    for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/config")).unwrap() {
-        let config = std::fs::read_to_string(entry.unwrap().path()).unwrap();
+    for file in common::shipped_configurations() {
+        let config = std::fs::read_to_string(file).unwrap();
         let report = backtest(&config, &series(&days(3, 60)), "--series data.csv --json").0.json();
         assert_same_work(&report, report["ways"]["unscheduled"]["jobs_kwh"].as_f64().unwrap());
     }

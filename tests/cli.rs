@@ -51,10 +51,7 @@ fn all_mistakes_in_a_file_are_named_at_once() {
 
 #[test]
 fn every_shipped_configuration_is_valid() {
-    let examples = std::fs::read_dir("config").unwrap().map(|entry| entry.unwrap().path());
-    let files: Vec<_> = examples.chain(["packaging/wattwhen.toml".into()]).collect();
-    assert!(files.len() >= 4);
-    for file in files {
+    for file in common::shipped_configurations().into_iter().chain(["packaging/wattwhen.toml".into()]) {
         assert_has(&run(wattwhen().args(["check", "--config"]).arg(file)).success(), "is valid");
     }
 }

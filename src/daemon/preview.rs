@@ -5,7 +5,7 @@ use super::{fetching, solving};
 use crate::config::Config;
 use crate::control::{Action, Controller, Event, Recalled};
 use crate::model::time::Time;
-use crate::sources::{Fetcher, Health, InMemory, Origin};
+use crate::sources::{Feed, Feeds, Fetcher, Health, InMemory, Origin};
 use crate::store::Store;
 
 /// A controller with the stored progress, fresh prices and a plan, and how each source fared.
@@ -32,16 +32,18 @@ pub async fn preview(config: &Config, now: Time) -> (Controller, Vec<Health>) {
 
 /// What the sources give at `now` for the time from `start` on.
 pub async fn source_events(config: &Config, now: Time, start: Time) -> (Vec<Event>, Vec<Health>) {
-    let mut fetcher = Fetcher::new(config.sources.feeds.clone(), Store::open_shared(&config.home.state_dir));
-    let mut updates = fetcher.poll_to_end(now).await;
-    updates.splice(..0, fetcher.cached(start));
-    if start != now {
-        // A file or a daily shape can tell of any day, and costs no call.
-        let mut local = config.sources.feeds.clone();
-        local
-            .chains
-            .retain(|chain| chain.feeds.iter().all(|feed| matches!(feed.origin, Origin::File(_) | Origin::Daily(_))));
-        updates.extend(Fetcher::new(local, InMemory::default()).poll_to_end(start).await);
+    let Feeds { zone, chains } = config.sources.feeds.clone();
+    // A file or a daily shape can tell of any day, costs no call, and so needs no state folder.
+    let is_local = |feed: &Feed| matches!(feed.origin, Origin::File(_) | Origin::Daily(_));
+    let (local, remote): (Vec<_>, Vec<_>) = chains.into_iter().partition(|chain| chain.feeds.iter().all(is_local));
+    let mut fetcher = Fetcher::new(Feeds { zone, chains: local }, InMemory::default());
+    let mut updates = fetcher.poll_to_end(start).await;
+    let mut sources = fetcher.health(start);
+    if !remote.is_empty() {
+        let mut fetcher = Fetcher::new(Feeds { zone, chains: remote }, Store::open_shared(&config.home.state_dir));
+        updates.extend(fetcher.cached(start));
+        updates.extend(fetcher.poll_to_end(now).await);
+        sources.extend(fetcher.health(now));
     }
-    (updates.into_iter().filter_map(fetching::event).collect(), fetcher.health(now))
+    (updates.into_iter().filter_map(fetching::event).collect(), sources)
 }

@@ -66,3 +66,12 @@ pub fn shared(path: &str) -> PathBuf {
 pub fn assert_has(text: &str, part: &str) {
     assert!(text.contains(part), "{part:?} is missing from:\n{text}");
 }
+
+/// The examples in `config/`, where someone who tried one may also have left a state folder.
+pub fn shipped_configurations() -> Vec<PathBuf> {
+    let entries = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/config")).unwrap();
+    let paths = entries.map(|entry| entry.unwrap().path());
+    let files: Vec<_> = paths.filter(|path| path.extension().is_some_and(|ending| ending == "toml")).collect();
+    assert!(files.len() >= 3);
+    files
+}
