@@ -24,7 +24,7 @@ fn folder_with(files: &[(&str, &str)]) -> TempDir {
 /// Status, output and errors, on a host in a far zone and with no CA certificates.
 fn run(folder: &TempDir, arguments: &str) -> (i32, String, String) {
     let mut command = Command::new(env!("CARGO_BIN_EXE_wattwhen"));
-    command.args(arguments.split(' ')).current_dir(folder).env_remove("STATE_DIRECTORY").env("TZ", "Pacific/Chatham");
+    command.args(arguments.split(' ')).current_dir(folder).env("TZ", "Pacific/Chatham");
     let output = command.env("SSL_CERT_FILE", "absent").env("SSL_CERT_DIR", "absent").output().unwrap();
     (
         output.status.code().unwrap(),
