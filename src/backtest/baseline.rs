@@ -6,7 +6,7 @@ use super::account::{Account, Flows};
 use super::history::Quarter;
 use super::rules::{self, Runs, end_of};
 use super::track::QUARTER;
-use crate::control::{Brief, Demand, Manner};
+use crate::control::{Demand, Manner, PlanInput};
 use crate::forecast::Outlook;
 use crate::model::device::LoadId;
 use crate::model::tariff::Quote;
@@ -28,7 +28,7 @@ pub enum Way {
 pub struct Day {
     pub span: Span,
     /// The jobs that open from the day's start on, and the fixed loads.
-    pub brief: Brief,
+    pub brief: PlanInput,
     pub quarters: Vec<Quarter>,
     /// What a kilowatt-hour that is in the battery at the end of `quarters` is worth.
     pub end_value: Price,
@@ -143,7 +143,7 @@ impl Baseline {
 
     /// The jobs' runs, and the battery's power in each quarter-hour.
     fn plan(&self, day: &Day, demands: Vec<Demand>) -> (Vec<Runs>, Vec<Kw>) {
-        let mut brief = Brief { demands, ..day.brief.clone() };
+        let mut brief = PlanInput { demands, ..day.brief.clone() };
         for (slot, quarter) in brief.slots.iter_mut().zip(&day.quarters) {
             [slot.import, slot.export] =
                 [quarter.import, quarter.export].map(|price| Quote { price, estimated: false });

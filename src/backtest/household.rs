@@ -5,8 +5,8 @@ use chrono::TimeDelta;
 use super::history::History;
 use crate::control::Settings;
 use crate::model::car::{Car, ChargingCurve};
-use crate::model::device::{Abilities, Metering};
-use crate::model::load::{Cycle, Load, LoadKind, SafeState};
+use crate::model::device::{Abilities, BatteryAbilities, Metering, Pace};
+use crate::model::load::{Battery, Cycle, Load, LoadKind, SafeState};
 use crate::model::solar::PvArray;
 use crate::model::units::{Celsius, Percent};
 use crate::sim::home::CAR_AT_HOME;
@@ -31,7 +31,9 @@ pub fn simulated(configured: Settings, history: &History) -> (Settings, Vec<Stri
         metering: Metering { grid_power: true, pv_power: history.pv.is_some(), ..Metering::default() },
         // Simulated devices report every change and forget no command.
         reading_life: TimeDelta::hours(1),
-        battery_repeat: TimeDelta::days(1),
+        battery: configured
+            .battery
+            .map(|battery| Battery { device: BatteryAbilities { pace: Pace::default(), ..battery.device }, ..battery }),
         dry_run: false,
         ..configured
     };
@@ -42,7 +44,7 @@ fn simple_load(load: &Load) -> Load {
     let kind = match &load.kind {
         LoadKind::Tank(tank) => {
             let run = tank.energy_to_heat(MAINS_WATER, tank.target) / 2.0 / load.power;
-            LoadKind::Interruptible { run: load.window.map_or(run, |window| run.min(window.length())) }
+            LoadKind::Interruptible { run: load.windows.iter().fold(run, |run, window| run.min(window.length())) }
         }
         LoadKind::Cycle(cycle) => LoadKind::Cycle(Cycle {
             margin: TimeDelta::zero(),
@@ -71,7 +73,11 @@ fn simple_load(load: &Load) -> Load {
     Load {
         kind,
         device,
-        window: load.window.or(commutes.then_some(CAR_AT_HOME)).filter(|_| load.max_price.is_none()),
+        windows: match load.max_price {
+            Some(_) => Vec::new(),
+            None if commutes && load.windows.is_empty() => vec![CAR_AT_HOME],
+            None => load.windows.clone(),
+        },
         auto_off: None,
         safe_state: SafeState::Keep,
         ..load.clone()
@@ -79,7 +85,7 @@ fn simple_load(load: &Load) -> Load {
 }
 
 fn note(configured: &Load, simple: &Load) -> Option<String> {
-    Some(match (&configured.kind, &simple.kind, simple.window) {
+    Some(match (&configured.kind, &simple.kind, simple.windows.first()) {
         _ if configured.max_price.is_some() => {
             "is left out, as max_price makes its energy depend on the plan".to_owned()
         }
@@ -87,7 +93,7 @@ fn note(configured: &Load, simple: &Load) -> Option<String> {
         (LoadKind::Tank(_), LoadKind::Interruptible { run }, _) => {
             format!("heats half its tank from cold in each window: {:.1} kWh", (simple.power * *run).0)
         }
-        (LoadKind::Car(car), LoadKind::Car(driven), Some(window)) if car != driven || configured.window.is_none() => {
+        (LoadKind::Car(car), LoadKind::Car(driven), Some(window)) if car != driven || configured.windows.is_empty() => {
             let (energy, opens) = (driven.energy?.0, window.start.format("%H:%M"));
             format!("is plugged in from {opens} and takes {energy:.1} kWh each time, with no taper and no floor")
         }

@@ -195,7 +195,7 @@ fn home(settings: &Settings, charge: Percent, start: Time) -> Home {
     let spec = HomeSpec {
         zone: settings.zone,
         loads: settings.loads.clone(),
-        battery: settings.battery.clone().map(|battery| (battery, charge)),
+        battery: settings.battery.map(|battery| (battery, charge)),
         metering: settings.metering,
         ..HomeSpec::default()
     };

@@ -31,7 +31,7 @@ fn describe(load: &Load) -> String {
             None => format!("charges to {} %", car.target.0),
         },
     };
-    let when = match load.window {
+    let when = match load.windows.first() {
         Some(window) => format!("within {window}"),
         None if load.car().is_some_and(|car| !car.departures.is_empty()) => "by its departure".to_owned(),
         None if load.cycle().is_some_and(|cycle| cycle.pauses_on_start) => "when it is started".to_owned(),

@@ -10,8 +10,9 @@ use super::{block_on, timeline};
 use crate::config::mqtt::MqttConfig;
 use crate::daemon::{Daemon, Handle, Status, read_ledger};
 use crate::ledger::{ALL_TIME, Grouping};
-use crate::model::device::{LoadId, Message};
+use crate::model::device::LoadId;
 use crate::model::words;
+use crate::mqtt::Message;
 use crate::sim::demo::{Demo, STEP};
 
 const DAY: TimeDelta = TimeDelta::days(1);

@@ -167,8 +167,9 @@ fn load_id(finding: &Finding) -> String {
 mod tests {
     use super::*;
     use crate::config::devices::fixture::Devices;
-    use crate::model::device::{Message, Reading, Subject};
+    use crate::model::device::{Reading, Subject};
     use crate::model::units::{Amps, Kw, Percent};
+    use crate::mqtt::Message;
     use crate::sim::wire::Wire;
 
     fn output(messages: &[Message]) -> String {

@@ -44,7 +44,7 @@ pub fn day_problem(config: &Config, date: Option<NaiveDate>) -> Result<Problem, 
     let (zone, now) = (config.home.zone, Utc::now());
     let date = date.unwrap_or_else(|| local_date(zone, now));
     let start = midnight(zone, date);
-    let windows = config.loads.iter().filter(|(load, _)| load.days.includes(date)).filter_map(|(load, _)| load.window);
+    let windows = config.loads.iter().filter(|(load, _)| load.days.includes(date)).flat_map(|(load, _)| &load.windows);
     let end = windows.map(|window| window.on(zone, date).end).fold(midnight(zone, date + TimeDelta::days(1)), Ord::max);
     let (events, sources) = block_on(async { Ok(source_events(config, now, start).await) })?;
     warn_of_failures(&sources);

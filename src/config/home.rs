@@ -8,6 +8,7 @@ use chrono_tz::Tz;
 use super::section::Section;
 use crate::forecast::DailyShape;
 use crate::model::currency;
+use crate::model::mains::Mains;
 use crate::model::units::{Amps, Kw};
 
 /// The installed service and the commands that talk to it must agree on the state's place.
@@ -21,7 +22,7 @@ pub struct Home {
     pub currency: String,
     pub import_limit: Option<Kw>,
     pub phase_limit: Option<Amps>,
-    pub volts: f64,
+    pub mains: Mains,
     pub overload_grace: TimeDelta,
     pub base_load: DailyShape,
     pub reading_life: TimeDelta,
@@ -42,7 +43,7 @@ pub fn read(root: &Section) -> Home {
         currency: "EUR".to_owned(),
         import_limit: None,
         phase_limit: None,
-        volts: 230.0,
+        mains: Mains::default(),
         // Longer than a full kettle takes.
         overload_grace: TimeDelta::minutes(5),
         base_load: Kw(0.3).into(),
@@ -67,7 +68,7 @@ pub fn read(root: &Section) -> Home {
         currency: home.parse("currency", currency_code).unwrap_or(defaults.currency),
         import_limit: home.number("import_limit_kw", 0.5..=500.0).map(Kw),
         phase_limit: home.number("phase_limit_a", 6.0..=630.0).map(Amps),
-        volts: home.number("volts", 100.0..=260.0).unwrap_or(defaults.volts),
+        mains: Mains { volts: home.number("volts", 100.0..=260.0).unwrap_or(defaults.mains.volts), ..defaults.mains },
         overload_grace: up_to_an_hour("overload_grace").unwrap_or(defaults.overload_grace),
         base_load: home.parse("base_kw", daily_shape).unwrap_or(defaults.base_load),
         reading_life: up_to_an_hour("reading_max_age").unwrap_or(defaults.reading_life),

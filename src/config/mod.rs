@@ -20,8 +20,6 @@ use std::collections::HashMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use chrono::TimeDelta;
-
 pub use secret::Secret;
 use section::{Context, Section};
 
@@ -115,17 +113,16 @@ impl Config {
             pv: self.sources.pv.clone(),
             base_load: home.base_load.clone(),
             loads: self.loads.iter().map(|(load, _)| load.clone()).collect(),
-            battery: self.battery.as_ref().map(|(battery, _)| battery.clone()),
+            battery: self.battery.as_ref().map(|(battery, _)| *battery),
             metering: self.meters.metering(),
             fuse: Fuse {
                 import_limit: home.import_limit,
                 phase_limit: home.phase_limit,
-                volts: home.volts,
+                mains: home.mains,
                 grace: home.overload_grace,
             },
             planning: self.planning.clone(),
             reading_life: home.reading_life,
-            battery_repeat: TimeDelta::seconds(30),
             dry_run: home.dry_run,
         }
     }

@@ -98,7 +98,7 @@ pub fn wanted(
             (BatteryMode::SelfConsume, Kw::ZERO)
         }
         (BatteryMode::Charge, power) => match situation.room.map_or(power, |room| power.min(room)) {
-            allowed if allowed > TRIFLE && (allowed >= power || battery.device.exports) => {
+            allowed if allowed > TRIFLE && (allowed >= power || battery.device.sets_power()) => {
                 (BatteryMode::Charge, allowed)
             }
             // A device that takes only a mode cannot charge slowly.

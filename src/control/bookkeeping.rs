@@ -34,6 +34,7 @@ pub fn ledger_settings(settings: &Settings) -> LedgerSettings {
         max_power: (settings.fuse.import_limit.unwrap_or_default().max(loads) * 2.0).max(Kw(100.0)),
         power_expiry: settings.reading_life,
         capacity: settings.tariffs.capacity,
+        battery: settings.battery,
     }
 }
 

@@ -8,7 +8,7 @@ use super::battery::usable;
 use super::bookkeeping::quotes;
 use super::decision::Why;
 use super::job::{Ending, Job, JobKey, Origin};
-use super::planning::{Brief, Demand, Fixture, Manner, SlotPlan};
+use super::planning::{Demand, Fixture, Manner, PlanInput, SlotPlan};
 use super::request::Mode;
 use crate::model::load::LoadKind;
 use crate::model::time::{Span, Time};
@@ -23,14 +23,14 @@ const LONGEST_HORIZON: TimeDelta = TimeDelta::days(9);
 const A_WHILE: TimeDelta = TimeDelta::minutes(15);
 
 impl Controller {
-    pub fn brief(&self, now: Time) -> Brief {
+    pub fn brief(&self, now: Time) -> PlanInput {
         let routines: Vec<Vec<Span>> =
             self.appliances.iter().map(|appliance| appliance.routine_from(self.settings.zone, now)).collect();
         self.brief_until(now, self.horizon(&routines, now), &routines)
     }
 
     /// A brief for the jobs that lie wholly within `span`, and for nothing beyond it.
-    pub fn brief_for(&self, span: Span) -> Brief {
+    pub fn brief_for(&self, span: Span) -> PlanInput {
         let routine = |appliance: &Appliance| appliance.routine_from(self.settings.zone, span.start);
         let routines: Vec<Vec<Span>> = self.appliances.iter().map(routine).collect();
         let mut brief = self.brief_until(span.start, span.end, &routines);
@@ -49,7 +49,7 @@ impl Controller {
         }
     }
 
-    fn brief_until(&self, now: Time, end: Time, routines: &[Vec<Span>]) -> Brief {
+    fn brief_until(&self, now: Time, end: Time, routines: &[Vec<Span>]) -> PlanInput {
         let prices = quotes(&self.settings, &self.market);
         let slots: Vec<SlotPlan> = self
             .step
@@ -79,7 +79,7 @@ impl Controller {
             .collect();
         self.link_followers(&mut demands);
         let planning = &self.settings.planning;
-        Brief {
+        PlanInput {
             now,
             step: self.step,
             currency: self.settings.currency.clone(),
@@ -313,7 +313,7 @@ fn jobs_until(appliance: &Appliance, routine: &[Span], now: Time, end: Time) -> 
         // Only the very next job can be sized by today's readings.
         let is_next = Some(span) == routine.first();
         let need = match appliance.load.kind {
-            LoadKind::Car(_) if appliance.load.window.is_none() && !is_next => continue,
+            LoadKind::Car(_) if appliance.load.windows.is_empty() && !is_next => continue,
             LoadKind::Car(_) if !is_next || appliance.is_unplugged() => appliance.later_charge_needed(),
             LoadKind::Car(_) => {
                 let fast = appliance.kept.fast_charge.map_or(Kwh::ZERO, |fast| fast.remaining());

@@ -20,7 +20,7 @@ impl Controller {
     pub(super) fn time_in_hand(&self, appliance: &Appliance, span: Span, work: TimeDelta) -> TimeDelta {
         let last_minutes = Span::new(span.end - TIME_IN_HAND, span.end);
         let may_run = |other: &&Appliance| {
-            let window = other.load.window.map(|_| other.routine_from(self.settings.zone, last_minutes.start));
+            let window = other.load.windows.first().map(|_| other.routine_from(self.settings.zone, last_minutes.start));
             other.load.id == appliance.load.id
                 || window.is_some_and(|spans| spans.first().is_some_and(|next| next.start < last_minutes.end))
         };

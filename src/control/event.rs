@@ -2,8 +2,8 @@
 
 use chrono::TimeDelta;
 
-use super::job::JobReport;
-use super::planning::{Brief, Schedule};
+use super::job::JobOutcome;
+use super::planning::{PlanInput, Schedule};
 use super::state::Checkpoint;
 use crate::model::device::{Command, Reading, Subject};
 use crate::model::series::{PvEstimate, Series};
@@ -16,8 +16,8 @@ pub enum Event {
     Wake,
     /// The wall clock was set by this much since the last event.
     ClockJumped(TimeDelta),
-    /// Whether commands can reach the devices.
-    Link(bool),
+    /// A link has gained or lost the way to these devices. At the start none can be reached.
+    Reachable(Vec<Subject>, bool),
     /// Retained readings are of unknown age.
     Readings {
         readings: Vec<(Subject, Reading)>,
@@ -33,14 +33,14 @@ pub enum Event {
     Shutdown,
 }
 
-/// To be carried out in order: a started cycle is saved before its plug is switched.
+/// In order. A command that [starts](Command::is_start) something waits for the saves before it.
 #[derive(Clone, Debug)]
 pub enum Action {
     Save(Box<Checkpoint>),
     Send(Subject, Command),
     /// Solve this, and answer with `Event::Planned`.
-    Plan(Box<Brief>),
+    Plan(Box<PlanInput>),
     /// The nightly plan is due, and wants fresh prices and forecasts.
     RefreshSources,
-    JobClosed(JobReport),
+    JobClosed(JobOutcome),
 }

@@ -112,7 +112,7 @@ impl Guard {
 
     fn read(&mut self, appliances: &[Appliance], house: &House, battery: BatteryPart, fuse: Fuse, now: Time) {
         let phases = house.phases.iter().filter(|phase| phase.get().is_some()).count().max(1);
-        let on_phase = |amps: Amps| Kw::from_watts(amps.0 * fuse.volts);
+        let on_phase = |amps: Amps| fuse.mains.power(amps);
         let phase_limit = fuse.phase_limit.map(on_phase).or(fuse.import_limit.map(|limit| limit / phases as f64));
         for (slot, phase) in [None, Some(0), Some(1), Some(2)].into_iter().enumerate() {
             let (limit, measured, read_at) = match phase.map(|phase| house.phases[phase]) {

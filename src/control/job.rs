@@ -85,7 +85,7 @@ impl CycleRun {
 
 /// A job whose window has closed.
 #[derive(Clone, Debug)]
-pub struct JobReport {
+pub struct JobOutcome {
     pub load: LoadId,
     pub span: Span,
     pub ending: Ending,

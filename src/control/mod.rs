@@ -28,8 +28,8 @@ use std::sync::Arc;
 use chrono::TimeDelta;
 
 pub use event::{Action, Event};
-pub use job::{Ending, JobReport};
-pub use planning::{Brief, Demand, Manner, Schedule};
+pub use job::{Ending, JobOutcome};
+pub use planning::{Demand, Manner, PlanInput, Schedule};
 pub use request::{Deadline, LoadRequest, Mode, OneOff, Refusal, Request};
 pub use settings::{Fuse, Planning, Settings};
 pub use state::{Checkpoint, Recalled, State};
@@ -106,6 +106,10 @@ impl Controller {
         self.wake
     }
 
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
     pub fn schedule(&self) -> Option<&Arc<Schedule>> {
         self.schedule.as_ref()
     }
@@ -124,7 +128,7 @@ impl Controller {
         let mut actions = Vec::new();
         match event {
             Event::Wake | Event::ClockJumped(_) => {}
-            Event::Link(up) => self.link_changed(up, now, &mut actions),
+            Event::Reachable(_, up) => self.link_changed(up, now, &mut actions),
             Event::Readings { readings, retained } => {
                 readings.into_iter().for_each(|(subject, reading)| self.hear(&subject, reading, retained, now));
             }
@@ -202,16 +206,20 @@ impl Controller {
         self.settle(now, new_quarter, actions)
     }
 
-    /// Parting commands for the devices that `settings` no longer controls, to be sent over the old wiring.
-    pub fn part_with_removed(&mut self, now: Time, settings: &Settings) -> Vec<Action> {
+    /// Parting commands for the devices that `settings` no longer controls, and for those that are `rewired`.
+    /// They go out over the old wiring, before `reconfigure`.
+    pub fn part_with(&mut self, now: Time, settings: &Settings, rewired: &[Subject]) -> Vec<Action> {
         let mut commands = Vec::new();
-        let stays =
-            |appliance: &Appliance| !settings.dry_run && settings.loads.iter().any(|load| load.id == appliance.load.id);
+        let stays = |appliance: &Appliance| {
+            !settings.dry_run
+                && settings.loads.iter().any(|load| load.id == appliance.load.id)
+                && !rewired.contains(&Subject::Load(appliance.load.id.clone()))
+        };
         for appliance in self.appliances.iter_mut().filter(|appliance| !stays(appliance)) {
             let id = appliance.load.id.clone();
             appliance.part(now, &mut |command| commands.push((Subject::Load(id.clone()), command)));
         }
-        if settings.battery.is_none() || settings.dry_run {
+        if settings.battery.is_none() || settings.dry_run || rewired.contains(&Subject::Battery) {
             commands.extend(self.battery.release().map(|command| (Subject::Battery, command)));
         }
         let mut actions = Vec::new();

@@ -5,8 +5,9 @@ use chrono_tz::Tz;
 
 use super::nightly::Nightly;
 use crate::forecast::DailyShape;
-use crate::model::device::Metering;
+use crate::model::device::{Metering, Subject};
 use crate::model::load::{Battery, Load};
+use crate::model::mains::Mains;
 use crate::model::solar::PvArray;
 use crate::model::tariff::Tariffs;
 use crate::model::time::SlotLength;
@@ -28,9 +29,15 @@ pub struct Settings {
     pub planning: Planning,
     /// How long a power reading is believed.
     pub reading_life: TimeDelta,
-    /// Some batteries fall back to their own logic after a minute without a command.
-    pub battery_repeat: TimeDelta,
     pub dry_run: bool,
+}
+
+impl Settings {
+    /// Every load, the meters and the battery.
+    pub fn subjects(&self) -> Vec<Subject> {
+        let loads = self.loads.iter().map(|load| Subject::Load(load.id.clone()));
+        loads.chain([Subject::Grid, Subject::Pv, Subject::Battery]).collect()
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -38,7 +45,7 @@ pub struct Fuse {
     pub import_limit: Option<Kw>,
     /// Left out, each phase that the meter reports gets an equal share of the import limit.
     pub phase_limit: Option<Amps>,
-    pub volts: f64,
+    pub mains: Mains,
     /// How long a mild overload is borne before a relay opens.
     pub grace: TimeDelta,
 }

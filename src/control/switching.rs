@@ -123,6 +123,7 @@ impl Controller {
             let room = room.or_else(|| self.expected_room(now).map(|room| room - running + budget::SLACK));
             battery::wanted(battery, &self.house, schedule, Situation { room, unplanned_car }, now)
         });
-        self.battery.drive(wanted, self.settings.battery_repeat, moment)
+        let lapse = self.settings.battery.as_ref().and_then(|battery| battery.device.pace.lapses_after);
+        self.battery.drive(wanted, lapse.map_or(chrono::TimeDelta::days(1), |lapse| lapse / 2), moment)
     }
 }

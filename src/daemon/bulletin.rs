@@ -9,8 +9,9 @@ use super::topics;
 use crate::config::Config;
 use crate::control::view::{CarView, LoadView};
 use crate::homeassistant::Discovery;
-use crate::model::device::{LoadId, Message};
+use crate::model::device::LoadId;
 use crate::model::units::Kw;
+use crate::mqtt::Message;
 
 const DRIFT_EVERY: Duration = Duration::from_secs(10);
 /// Several births in a row get one answer.

@@ -9,7 +9,7 @@ use tokio::task::JoinHandle;
 use super::clock::Clock;
 use super::inbox::Report;
 use crate::control::Event;
-use crate::model::device::Message;
+use crate::mqtt::Message;
 use crate::sources::{Fetcher, Update};
 
 /// The first plan waits this long at most for the sources.

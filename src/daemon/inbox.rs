@@ -7,10 +7,9 @@ use std::time::{Duration, Instant};
 use super::handle::Call;
 use super::{Daemon, fetching};
 use crate::control::{Event, Refusal, Request, Schedule};
-use crate::model::device::Message;
 use crate::model::time::Time;
 use crate::model::units::Money;
-use crate::mqtt::{LinkEvent, requests};
+use crate::mqtt::{LinkEvent, Message, requests};
 use crate::sources::Update;
 use crate::text::excerpt;
 
@@ -54,13 +53,13 @@ impl Daemon {
                 tracing::info!("connected to the broker");
                 self.outside.link = Some(Ok(()));
                 self.publish(self.wiring.keepalives(true));
-                self.tell(Event::Link(true));
+                self.tell(Event::Reachable(self.config.settings().subjects(), true));
                 self.bulletin.repeat(Instant::now());
                 self.show(true);
             }
             LinkEvent::Down(reason) => {
                 self.outside.link = Some(Err(reason));
-                self.tell(Event::Link(false));
+                self.tell(Event::Reachable(self.config.settings().subjects(), false));
             }
             LinkEvent::Message(message) => self.take_message(&message),
             LinkEvent::Warning(warning) => self.noise.warn(warning),

@@ -12,9 +12,10 @@ use super::clock::Clock;
 use super::handle::{PlanSummary, Snapshot, Status};
 use crate::control::view::{Fault, PlanView};
 use crate::control::{Action, Controller};
-use crate::model::device::{LoadId, Message};
+use crate::model::device::LoadId;
 use crate::model::time::Time;
 use crate::model::units::Money;
+use crate::mqtt::Message;
 use crate::sources::Health;
 
 /// Readings refresh the status no more often than this.
@@ -70,7 +71,7 @@ impl Outside {
                 .chain(clock)
                 .chain(archive.faults().chain(&self.reload_fault).chain(&self.web_fault).cloned())
                 .chain(sources)
-                .map(Fault::general),
+                .map(|message| Fault::general("daemon", message)),
         );
         let plan = self.plan.as_ref().map(|plan| PlanSummary {
             created: plan.created,

@@ -31,7 +31,7 @@ impl Daemon {
             (old.mqtt.clone(), old.web.clone(), old.home.state_dir.clone());
 
         let (now, settings) = (self.now(), config.settings());
-        let parting = self.controller.part_with_removed(now, &settings);
+        let parting = self.controller.part_with(now, &settings, &[]);
         self.carry_out(parting);
         if config.sources.feeds != self.config.sources.feeds {
             self.fetching = start_fetching(&config, &self.clock, &self.reports.0);

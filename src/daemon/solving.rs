@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::mpsc;
 
 use super::inbox::Report;
-use crate::control::{Brief, Schedule};
+use crate::control::{PlanInput, Schedule};
 use crate::model::units::Money;
 use crate::planner::{self, Stop};
 
@@ -20,13 +20,13 @@ const BOUND_DELAY: Duration = Duration::from_secs(2);
 pub const BOUND_THREAD: &str = "bound";
 
 pub struct Solving {
-    briefs: blocking::Sender<Box<Brief>>,
+    briefs: blocking::Sender<Box<PlanInput>>,
     schedules: blocking::Sender<Arc<Schedule>>,
 }
 
 impl Solving {
     pub fn start(reports: &mpsc::Sender<Report>) -> std::io::Result<Self> {
-        let ((briefs, to_solve), (schedules, to_bound)) = (blocking::channel::<Box<Brief>>(), blocking::channel());
+        let ((briefs, to_solve), (schedules, to_bound)) = (blocking::channel::<Box<PlanInput>>(), blocking::channel());
         let (planned, bounded) = (reports.clone(), reports.clone());
         std::thread::Builder::new().name("planner".to_owned()).spawn(move || {
             for brief in to_solve {
@@ -37,7 +37,7 @@ impl Solving {
         Ok(Self { briefs, schedules })
     }
 
-    pub fn plan(&self, brief: Box<Brief>) {
+    pub fn plan(&self, brief: Box<PlanInput>) {
         self.briefs.send(brief).ok();
     }
 
@@ -46,7 +46,7 @@ impl Solving {
     }
 }
 
-pub fn solve(brief: &Brief) -> Schedule {
+pub fn solve(brief: &PlanInput) -> Schedule {
     let started = Instant::now();
     brief.solve(Stop::when(move || started.elapsed() > PLAN_TIME_LIMIT))
 }

@@ -4,7 +4,8 @@ use serde_json::{Value, json};
 
 use super::handle::Status;
 use crate::control::view::{LoadPlan, PlanView, SlotView};
-use crate::model::device::{LoadId, Message};
+use crate::model::device::LoadId;
+use crate::mqtt::Message;
 
 /// Common clients, rumqttc among them, take no packet over 10 kB unless they are told to.
 const LARGEST_PAYLOAD: usize = 9_600;

@@ -1,8 +1,11 @@
 //! The device that steers a home battery.
 
+use chrono::TimeDelta;
+
 use super::input::{Input, overlaid};
 use super::{evcc, generic, victron};
-use crate::model::device::{BatteryAbilities, BatteryMode, Command, Message};
+use crate::model::device::{BatteryAbilities, BatteryMode, Command, Pace, Steering};
+use crate::mqtt::Message;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct BatterySpec {
@@ -20,7 +23,14 @@ pub enum BatteryDevice {
 
 impl BatterySpec {
     pub fn abilities(&self) -> BatteryAbilities {
-        BatteryAbilities { charges_from_grid: true, exports: !matches!(self.device, BatteryDevice::Evcc(_)) }
+        let steering = match &self.device {
+            BatteryDevice::Evcc(_) => Steering::Mode,
+            BatteryDevice::Generic(setpoint) if !setpoint.at_grid => Steering::Power,
+            BatteryDevice::Generic(_) | BatteryDevice::Victron(_) => Steering::GridTarget,
+        };
+        // Some batteries fall back to their own logic after a minute without a command.
+        let pace = Pace { lapses_after: Some(TimeDelta::minutes(1)), ..Pace::default() };
+        BatteryAbilities { charges_from_grid: true, steering, pace }
     }
 
     pub(super) fn inputs(&self) -> Vec<Input> {

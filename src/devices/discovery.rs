@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::shelly_gen2;
-use crate::model::device::Message;
+use crate::mqtt::Message;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Place {

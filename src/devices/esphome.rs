@@ -2,7 +2,7 @@
 
 use super::input::{Field, Input, Measure, Unit};
 use super::load::Switch;
-use crate::model::device::Message;
+use crate::mqtt::Message;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Plug {

@@ -2,7 +2,8 @@
 
 use super::input::{Field, Format, Input, Measure, Otherwise, Term, Unit};
 use super::load::{History, Switch};
-use crate::model::device::{BatteryCommand, BatteryMode, Message};
+use crate::model::device::{BatteryCommand, BatteryMode};
+use crate::mqtt::Message;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Site {

@@ -2,7 +2,8 @@
 
 use super::input::{Field, Input, Measure, Term, Unit};
 use super::load::Switch;
-use crate::model::device::{BatteryCommand, Message};
+use crate::model::device::BatteryCommand;
+use crate::mqtt::Message;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Plug {

@@ -2,7 +2,7 @@
 
 use super::input::{Field, Input, Measure, Otherwise, Unit};
 use super::load::{History, Switch};
-use crate::model::device::Message;
+use crate::mqtt::Message;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Charger {

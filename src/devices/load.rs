@@ -4,8 +4,9 @@ use chrono::TimeDelta;
 
 use super::input::{Input, Measure, gives, overlaid};
 use super::{esphome, evcc, generic, go_e, openevse, shelly_gen1, shelly_gen2, tasmota, zigbee2mqtt};
-use crate::model::device::{Abilities, Message};
+use crate::model::device::{Abilities, Pace};
 use crate::model::units::Amps;
+use crate::mqtt::Message;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct DeviceSpec {
@@ -108,6 +109,7 @@ impl DeviceSpec {
             reports_temperature: gives(&inputs, Measure::Temperature),
             sets_current: family.is_some_and(|family| family.set_current(6).is_some()),
             has_auto_off: family.is_some_and(|family| family.on_for(TimeDelta::minutes(1)).is_some()),
+            pace: Pace::default(),
         }
     }
 

@@ -2,8 +2,9 @@
 
 use super::input::{Field, Input, Measure, Unit, gives, overlaid};
 use super::{dsmr_reader, opendtu, shelly_gen1, shelly_gen2, victron};
-use crate::model::device::{Message, Metering};
+use crate::model::device::Metering;
 use crate::model::units::Kw;
+use crate::mqtt::Message;
 
 /// More than any home draws or makes, and less than most powers read in the wrong unit.
 pub const USUAL_MAX_POWER: Kw = Kw(100.0);

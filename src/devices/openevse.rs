@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::input::{Field, Input, Measure, Otherwise, Unit};
 use super::load::{History, Switch};
-use crate::model::device::Message;
+use crate::mqtt::Message;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Charger {

@@ -3,7 +3,7 @@
 use super::input::{Field, Input, Measure, Otherwise, Unit};
 use super::load::Switch;
 use super::meter::Clamps;
-use crate::model::device::Message;
+use crate::mqtt::Message;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Plug {

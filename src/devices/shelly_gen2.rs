@@ -7,7 +7,7 @@ use super::input::{Field, Input, Measure, Unit};
 use super::load::{History, Switch};
 use super::meter::Clamps;
 use super::shelly_gen1::online;
-use crate::model::device::Message;
+use crate::mqtt::Message;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Plug {

@@ -4,7 +4,7 @@ use chrono::TimeDelta;
 
 use super::input::{Field, Input, Measure, Unit};
 use super::load::Switch;
-use crate::model::device::Message;
+use crate::mqtt::Message;
 
 pub const USUAL_FULL_TOPIC: &str = "%prefix%/%topic%/";
 

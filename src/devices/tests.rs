@@ -6,8 +6,9 @@ use proptest::test_runner::RngSeed;
 
 use super::Wiring;
 use crate::config::devices::fixture::Devices;
-use crate::model::device::{Command, Message, Reading, Subject};
+use crate::model::device::{Command, Reading, Subject};
 use crate::model::units::{Amps, Celsius, Kw, Kwh, Percent};
+use crate::mqtt::Message;
 
 const ON: Command = Command::On { current: None, auto_off: None };
 

@@ -4,8 +4,9 @@ use std::ops::RangeInclusive;
 
 use super::input::{Input, Measure};
 use super::payload::{Found, Payload};
-use crate::model::device::{Message, Reading};
+use crate::model::device::Reading;
 use crate::model::units::Kw;
+use crate::mqtt::Message;
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Latest {

@@ -3,7 +3,8 @@
 use serde_json::json;
 
 use super::input::{Field, Input, Measure, Unit};
-use crate::model::device::{BatteryCommand, Message};
+use crate::model::device::BatteryCommand;
+use crate::mqtt::Message;
 
 const CHARGE: &str = "system/0/Dc/Battery/Soc";
 const BATTERY_POWER: &str = "system/0/Dc/Battery/Power";

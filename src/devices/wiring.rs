@@ -8,8 +8,9 @@ use super::load::{Device, DeviceSpec, History};
 use super::meter::{Meter, MeterFamily, Meters, USUAL_MAX_POWER};
 use super::payload::Payload;
 use super::tracker::Tracker;
-use crate::model::device::{Command, LoadId, Message, Reading, Subject};
+use crate::model::device::{Command, LoadId, Reading, Subject};
 use crate::model::units::{Amps, Kw};
+use crate::mqtt::Message;
 
 /// A value that was refused.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::input::{Field, Input, Measure, Unit};
 use super::load::{History, Switch};
-use crate::model::device::Message;
+use crate::mqtt::Message;
 
 /// The timer travels as tenths of a second in 16 bits.
 const LONGEST_TIMER_SECONDS: i64 = 6553;

@@ -14,8 +14,9 @@ use serde_json::{Value, json};
 
 use crate::config::Config;
 use crate::config::homeassistant::USUAL_PREFIX;
-use crate::model::device::{LoadId, Message};
+use crate::model::device::LoadId;
 use crate::model::load::Load;
+use crate::mqtt::Message;
 use entity::Entity;
 
 const PRODUCT: &str = "wattwhen";

@@ -16,6 +16,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::calendar::{local_date, midnight};
 use crate::model::device::{Metering, Reading, Subject};
+use crate::model::load::Battery;
 use crate::model::tariff::{CapacityTariff, Quote};
 use crate::model::time::{Span, Time};
 use crate::model::units::{Kw, Kwh};
@@ -58,6 +59,7 @@ pub struct LedgerSettings {
     /// How long a power reading holds.
     pub power_expiry: TimeDelta,
     pub capacity: Option<CapacityTariff>,
+    pub battery: Option<Battery>,
 }
 
 /// To be stored in the same transaction as the rows from [`Ledger::take_changed`].
@@ -174,8 +176,9 @@ impl Ledger {
     }
 
     /// Books what a switched load used in `actual`, and would have used in `unscheduled` if left to itself.
+    /// A negative energy reverses such a booking.
     pub fn deliver(&mut self, actual: Span, unscheduled: Span, used: Kwh, prices: Prices) {
-        if !(used > Kwh::ZERO && used < HIGHEST_COUNTER) {
+        if !(used != Kwh::ZERO && used.abs() < HIGHEST_COUNTER) {
             return;
         }
         let Some((actual, unscheduled)) = self.place(actual).zip(self.place(unscheduled)) else { return };
@@ -190,8 +193,9 @@ impl Ledger {
             row.carried = row.carried.saturating_sub(cost);
             carried = carried.saturating_add(cost);
         }
-        let cost_up_to =
-            |watt_hours: i64| (i128::from(carried) * i128::from(watt_hours) / i128::from(total.max(1))) as i64;
+        let cost_up_to = |watt_hours: i64| {
+            (i128::from(carried) * i128::from(watt_hours)).checked_div(total.into()).unwrap_or(0) as i64
+        };
         for piece in pieces(actual) {
             let (from, to) = (up_to(total, piece.from), up_to(total, piece.to));
             let row = self.book.edit(piece.slot, prices);

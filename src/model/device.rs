@@ -81,6 +81,13 @@ pub enum Command {
     Battery(BatteryCommand),
 }
 
+impl Command {
+    /// Such a command waits until the state behind it is stored. No other command ever waits for the disk.
+    pub fn is_start(self) -> bool {
+        matches!(self, Self::On { .. })
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum BatteryMode {
@@ -115,13 +122,61 @@ pub struct Abilities {
     pub reports_temperature: bool,
     pub sets_current: bool,
     pub has_auto_off: bool,
+    pub pace: Pace,
+}
+
+/// How fast a device may be driven. The default is a relay on the home's own network.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Pace {
+    /// How long it may take to carry out a command and say so.
+    pub confirms_within: TimeDelta,
+    /// The least time between two commands. A command to stop does not wait for it.
+    pub between_writes: TimeDelta,
+    /// It forgets an order after this long, unless the order is repeated.
+    pub lapses_after: Option<TimeDelta>,
+    /// While it can be reached, silence means that nothing has changed. Otherwise its readings go stale.
+    pub reports_only_changes: bool,
+}
+
+impl Pace {
+    pub const RELAY: Self = Self {
+        confirms_within: TimeDelta::seconds(3),
+        between_writes: TimeDelta::zero(),
+        lapses_after: None,
+        reports_only_changes: false,
+    };
+}
+
+impl Default for Pace {
+    fn default() -> Self {
+        Self::RELAY
+    }
 }
 
 /// What a battery can be told beyond hold and self-consume.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct BatteryAbilities {
     pub charges_from_grid: bool,
-    pub exports: bool,
+    pub steering: Steering,
+    pub pace: Pace,
+}
+
+/// Which part of a [`BatteryCommand`] a battery follows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Steering {
+    /// It charges at a power of its own choosing, cannot export, and stores the surplus while it holds.
+    #[default]
+    Mode,
+    Power,
+    /// It gives or takes whatever keeps the grid at the target.
+    GridTarget,
+}
+
+impl BatteryAbilities {
+    /// Only such a battery can export, or charge slowly.
+    pub fn sets_power(self) -> bool {
+        self.steering != Steering::Mode
+    }
 }
 
 /// Which readings the home's meters give.
@@ -132,22 +187,4 @@ pub struct Metering {
     pub export_counter: bool,
     pub pv_power: bool,
     pub pv_counter: bool,
-}
-
-/// An MQTT message, in either direction.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Message {
-    pub topic: String,
-    pub payload: Vec<u8>,
-    pub retained: bool,
-}
-
-impl Message {
-    pub fn new(topic: impl Into<String>, payload: impl Into<Vec<u8>>) -> Self {
-        Self { topic: topic.into(), payload: payload.into(), retained: false }
-    }
-
-    pub fn retained(topic: impl Into<String>, payload: impl Into<Vec<u8>>) -> Self {
-        Self { retained: true, ..Self::new(topic, payload) }
-    }
 }

@@ -14,9 +14,10 @@ pub struct Load {
     pub kind: LoadKind,
     /// The most that it draws in normal running.
     pub power: Kw,
+    /// Each gives one job a day. They are in the order in which they open, and do not overlap.
     /// With none, the load runs only on request.
-    pub window: Option<Window>,
-    /// The days on which the window opens.
+    pub windows: Vec<Window>,
+    /// The days on which the windows open.
     pub days: Days,
     /// Rank 1 is served first and shed last.
     pub rank: u32,
@@ -29,8 +30,12 @@ pub struct Load {
     /// Makes the job optional: it runs only where a kilowatt-hour costs less.
     pub max_price: Option<Price>,
     pub follows_sun: bool,
-    /// The phase that it draws on, counted from 0; none where that is unknown or all three.
+    /// The first phase that it draws on, counted from 0; none where that is unknown.
     pub phase: Option<usize>,
+    /// How many phases it draws on, from `phase` upward.
+    pub phases: u8,
+    /// The first of the loads that take turns at its device, as two cars do at one charger.
+    pub shared_device: Option<LoadId>,
     pub safe_state: SafeState,
     pub auto_off: Option<TimeDelta>,
     /// How long a press of the device's own button is respected.
@@ -138,7 +143,7 @@ impl WeeklyTimes {
     }
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Battery {
     pub capacity: Kwh,
     /// The charge that a plan never goes below.

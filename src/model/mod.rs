@@ -7,6 +7,7 @@ pub mod currency;
 pub mod device;
 mod estimate;
 pub mod load;
+pub mod mains;
 pub mod series;
 pub mod solar;
 pub mod tariff;

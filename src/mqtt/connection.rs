@@ -11,7 +11,7 @@ use tokio::sync::mpsc;
 
 use super::link::{LinkEvent, Shared};
 use super::{LARGEST_PACKET, LARGEST_PAYLOAD};
-use crate::model::device::Message;
+use crate::mqtt::Message;
 use crate::text::excerpt;
 
 const QUEUED_MESSAGES: usize = 4096;

@@ -11,7 +11,7 @@ use super::connection::Connection;
 use super::subscriptions::{Step, Subscriptions};
 use super::{LARGEST_PAYLOAD, MqttError, options};
 use crate::config::mqtt::MqttConfig;
-use crate::model::device::Message;
+use crate::mqtt::Message;
 
 /// When this many events wait, the link stops reading and the broker holds the rest.
 const WAITING_EVENTS: usize = 64;

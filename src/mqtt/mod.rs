@@ -3,6 +3,7 @@
 pub mod broker;
 mod connection;
 mod link;
+mod message;
 mod options;
 pub mod requests;
 mod subscriptions;
@@ -11,6 +12,7 @@ mod subscriptions;
 mod tests;
 
 pub use link::{Link, LinkEvent, Role};
+pub use message::Message;
 
 /// Larger payloads are dropped, in either direction.
 pub const LARGEST_PAYLOAD: usize = 256 * 1024;

@@ -7,9 +7,9 @@ use serde::de::DeserializeOwned;
 use crate::config::home::Home;
 use crate::config::values::{parse_duration, parse_time_of_day};
 use crate::control::{Deadline, LoadRequest, OneOff, Request};
-use crate::model::device::Message;
 use crate::model::time::Time;
 use crate::model::units::{Kwh, Percent};
+use crate::mqtt::Message;
 use crate::sources::parse_critical_peak;
 use crate::text::{decode, excerpt};
 

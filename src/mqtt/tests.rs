@@ -11,7 +11,7 @@ use tokio::sync::watch;
 use super::{LARGEST_PACKET, LARGEST_PAYLOAD, Link, LinkEvent, Role, broker};
 use crate::config::Secret;
 use crate::config::mqtt::{Broker, Login, MqttConfig, Tls};
-use crate::model::device::Message;
+use crate::mqtt::Message;
 
 const PATIENCE: Duration = Duration::from_secs(60);
 

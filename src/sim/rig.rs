@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use chrono::TimeDelta;
 
 use super::home::Home;
-use crate::control::{Action, Checkpoint, Controller, Event, JobReport, Recalled, Settings};
+use crate::control::{Action, Checkpoint, Controller, Event, JobOutcome, Recalled, Settings};
 use crate::ledger::Row;
 use crate::model::device::{Command, Reading, Subject};
 use crate::model::time::Time;
@@ -15,7 +15,7 @@ use crate::planner::Stop;
 #[derive(Debug, Default)]
 pub struct Journal {
     pub commands: Vec<(Time, Subject, Command)>,
-    pub jobs: Vec<JobReport>,
+    pub jobs: Vec<JobOutcome>,
     /// The ledger as it is stored.
     pub rows: BTreeMap<Time, Row>,
     pub plans: usize,
@@ -62,7 +62,7 @@ impl Rig {
 
     pub fn connect(&mut self) {
         (self.link_up, self.next_report) = (true, self.home.now());
-        self.send(Event::Link(true));
+        self.send(Event::Reachable(self.controller.settings().subjects(), true));
         self.send(Event::SourcesTried);
     }
 

@@ -16,11 +16,11 @@ use super::memory::Memory;
 use super::reading::{Fault, Sample};
 use super::records::Records;
 use super::supplier::Supplier;
-use crate::model::device::Message;
 use crate::model::series::{PvEstimate, Series};
 use crate::model::tariff::Direction;
 use crate::model::time::Time;
 use crate::model::units::{Kw, Price};
+use crate::mqtt::Message;
 
 /// How long one poll waits for slow sources before it hands over what the quick ones gave.
 const PATIENCE: Duration = Duration::from_secs(1);

@@ -11,9 +11,9 @@ use crate::cli::failure::Outcome;
 use crate::config::Config;
 use crate::config::mqtt::{Broker, MqttConfig};
 use crate::devices::{Meters, Wiring};
-use crate::model::device::{Command, Message, Reading, Subject};
+use crate::model::device::{Command, Reading, Subject};
 use crate::model::units::{Celsius, Kw, Kwh, Percent};
-use crate::mqtt::{Link, LinkEvent, Role, broker};
+use crate::mqtt::{Link, LinkEvent, Message, Role, broker};
 use crate::sources::Fetcher;
 
 const CONNECT_LIMIT: Duration = Duration::from_secs(20);

@@ -35,7 +35,7 @@ pub fn read(load: &Common) -> Option<LoadKind> {
         curve: table.parse("curve", curve).unwrap_or_default(),
         supply: Supply {
             phases: 1,
-            volts: load.home.volts,
+            volts: load.home.mains.volts,
             min_current: Amps(table.whole::<u8>("min_amps", 6..=32).unwrap_or(6).into()),
         },
         fast_power: fast_power.or(load.power)?,

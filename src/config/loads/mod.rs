@@ -91,7 +91,7 @@ fn read_load(id: &str, table: &Section, device: Abilities, home: &Home) -> Optio
     let load = Load {
         id: id.into(),
         name: name.unwrap_or_else(|| id.to_owned()),
-        window,
+        windows: Vec::from_iter(window),
         days: table.get("days").unwrap_or(Days::ALL),
         rank: table.whole("rank", 1..=99).unwrap_or(USUAL_RANK),
         min_on: table.duration("min_on", TimeDelta::zero()..=day).unwrap_or_default(),
@@ -102,6 +102,12 @@ fn read_load(id: &str, table: &Section, device: Abilities, home: &Home) -> Optio
         max_price: table.number("max_price", -10.0 * home.per_euro()..=10.0 * home.per_euro()).map(Price),
         follows_sun: table.get("follow_sun").unwrap_or(true),
         phase: table.whole::<usize>("phase", 1..=3).map(|phase| phase - 1),
+        phases: match &kind {
+            Some(LoadKind::Car(car)) => car.supply.phases,
+            _ if power > Some(Kw(3.7)) && !table.has("phase") => home.mains.phases,
+            _ => 1,
+        },
+        shared_device: None,
         safe_state: table.choice("safe_state", &safe_states).unwrap_or_default(),
         auto_off: table.duration("auto_off", TimeDelta::minutes(1)..=TimeDelta::minutes(100)),
         button_hold: table.duration("button_hold", TimeDelta::zero()..=day * 7).unwrap_or(TimeDelta::hours(1)),

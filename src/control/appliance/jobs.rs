@@ -4,7 +4,7 @@ use chrono::TimeDelta;
 use chrono_tz::Tz;
 
 use super::{Appliance, News};
-use crate::control::job::{Ending, Job, JobReport, Origin};
+use crate::control::job::{Ending, Job, JobOutcome, Origin};
 use crate::control::moment::Moment;
 use crate::control::request::Mode;
 use crate::model::load::{Load, LoadKind};
@@ -19,7 +19,7 @@ const ROUNDING: Kwh = Kwh(1e-7);
 
 impl Appliance {
     /// Brings the jobs up to date with the time and the readings.
-    pub fn tend_jobs(&mut self, moment: &Moment, zone: Tz, step: SlotLength, report: &mut impl FnMut(JobReport)) {
+    pub fn tend_jobs(&mut self, moment: &Moment, zone: Tz, step: SlotLength, report: &mut impl FnMut(JobOutcome)) {
         if self.kept.manual.take_if(|manual| manual.until.is_some_and(|until| moment.reached(until))).is_some() {
             self.news = News::BOTH;
         }
@@ -178,14 +178,14 @@ impl Appliance {
         }
     }
 
-    fn close_due_jobs(&mut self, moment: &Moment, step: SlotLength, report: &mut impl FnMut(JobReport)) {
+    fn close_due_jobs(&mut self, moment: &Moment, step: SlotLength, report: &mut impl FnMut(JobOutcome)) {
         for index in 0..self.kept.jobs.len() {
             let job = &self.kept.jobs[index];
             if job.closed || !self.is_due(job, moment) {
                 continue;
             }
             let ending = job.ending.unwrap_or_else(|| self.verdict(job, step));
-            report(JobReport { load: self.load.id.clone(), span: job.span, ending, last_work: job.last_work });
+            report(JobOutcome { load: self.load.id.clone(), span: job.span, ending, last_work: job.last_work });
             let job = &mut self.kept.jobs[index];
             (job.ending, job.closed, job.cycle) = (Some(ending), true, None);
             self.news.save = true;

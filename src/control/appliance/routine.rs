@@ -43,7 +43,7 @@ impl Appliance {
             let time = self.load.car()?.departures.on(date.weekday())?;
             Some(resolve(zone, date.and_time(time)))
         };
-        let Some(window) = self.load.window else {
+        let Some(window) = self.load.windows.first() else {
             let departures: Vec<Time> = dates(REACH).filter_map(departure).collect();
             return departures.windows(2).map(|pair| Span::new(pair[0], pair[1])).collect();
         };

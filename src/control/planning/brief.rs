@@ -19,7 +19,7 @@ use crate::planner::{self, Current, Options, Plan, Problem, Stop};
 const ROUNDS: usize = 3;
 
 #[derive(Clone, Debug)]
-pub struct Brief {
+pub struct PlanInput {
     pub now: Time,
     pub step: SlotLength,
     pub currency: String,
@@ -81,7 +81,7 @@ impl Fixture {
     }
 }
 
-impl Brief {
+impl PlanInput {
     /// `stop` is the host's wall-clock limit.
     pub fn solve(&self, stop: Stop) -> Schedule {
         let lower = self.limit.filter(|limit| self.headroom > Kw::ZERO && *limit > self.headroom);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use chrono::TimeDelta;
 
-use super::brief::{Brief, Demand, Fixture, Manner};
+use super::brief::{Demand, Fixture, Manner, PlanInput};
 use super::pieces::{self, Piece};
 use super::schedule::{JobPlan, Run, Schedule, Shortfall, SlotPlan};
 use crate::model::time::{Span, Time};
@@ -13,13 +13,13 @@ use crate::planner::{self, Cause, Plan, Problem, RunFacts};
 
 /// Every load's pieces, and the house's net use in each slot without the battery.
 pub struct Layout<'a> {
-    brief: &'a Brief,
+    brief: &'a PlanInput,
     placed: &'a [Vec<Piece>],
     net: Vec<Kwh>,
 }
 
 impl<'a> Layout<'a> {
-    pub fn new(brief: &'a Brief, placed: &'a [Vec<Piece>]) -> Self {
+    pub fn new(brief: &'a PlanInput, placed: &'a [Vec<Piece>]) -> Self {
         let idle = |slot: &SlotPlan| (slot.outlook.base - slot.outlook.pv) * brief.ahead(slot).length();
         let mut net: Vec<Kwh> = brief.slots.iter().map(idle).collect();
         let fixed = brief.fixtures.iter().flat_map(|fixture| fixed_pieces(brief, fixture));
@@ -227,6 +227,6 @@ impl<'a> Layout<'a> {
     }
 }
 
-fn fixed_pieces(brief: &Brief, fixture: &Fixture) -> Vec<Piece> {
+fn fixed_pieces(brief: &PlanInput, fixture: &Fixture) -> Vec<Piece> {
     fixture.shape.steps(fixture.start).flat_map(|(span, power)| pieces::cut(brief, span, power)).collect()
 }

@@ -7,5 +7,5 @@ mod pieces;
 mod problem;
 mod schedule;
 
-pub use brief::{Brief, Demand, Fixture, Manner};
+pub use brief::{Demand, Fixture, Manner, PlanInput};
 pub use schedule::{JobPlan, Run, Schedule, SlotPlan};

@@ -2,7 +2,7 @@
 
 use chrono::TimeDelta;
 
-use super::brief::{Brief, Demand, Manner};
+use super::brief::{Demand, Manner, PlanInput};
 use crate::model::time::Span;
 use crate::model::units::{Amps, Kw, Kwh, Price};
 use crate::planner::{JobKind, Plan, Problem};
@@ -42,7 +42,7 @@ pub fn undone(demand: &Demand, pieces: &[Piece]) -> TimeDelta {
     }
 }
 
-pub fn cut(brief: &Brief, span: Span, power: Kw) -> impl Iterator<Item = Piece> {
+pub fn cut(brief: &PlanInput, span: Span, power: Kw) -> impl Iterator<Item = Piece> {
     let slots = brief.slots.iter().enumerate().skip(brief.index(span.start));
     let touched = slots.take_while(move |(_, slot)| slot.span.start < span.end);
     touched.filter_map(move |(index, slot)| {
@@ -51,7 +51,7 @@ pub fn cut(brief: &Brief, span: Span, power: Kw) -> impl Iterator<Item = Piece> 
 }
 
 /// What is left of earlier runs, less what the job no longer needs.
-pub fn still_needed(brief: &Brief, demand: &Demand, runs: &[(Span, Kw)]) -> Vec<Piece> {
+pub fn still_needed(brief: &PlanInput, demand: &Demand, runs: &[(Span, Kw)]) -> Vec<Piece> {
     let inside = runs.iter().filter_map(|(span, power)| Some((span.intersection(demand.span)?, *power)));
     let mut pieces: Vec<Piece> =
         inside.flat_map(|(span, power)| cut(brief, span, power.min(demand.load.power))).collect();
@@ -60,7 +60,7 @@ pub fn still_needed(brief: &Brief, demand: &Demand, runs: &[(Span, Kw)]) -> Vec<
 }
 
 /// The pieces of each demand under `plan`.
-pub fn place(brief: &Brief, problem: &Problem, plan: &Plan) -> Vec<Vec<Piece>> {
+pub fn place(brief: &PlanInput, problem: &Problem, plan: &Plan) -> Vec<Vec<Piece>> {
     let mut free = free_room(problem, plan);
     let battery = |slot: usize| plan.battery_kw.as_ref().map_or(Kw::ZERO, |powers| powers[slot]);
     let placed = brief.demands.iter().zip(&plan.jobs).map(|(demand, job)| {

@@ -2,7 +2,7 @@
 
 use chrono::TimeDelta;
 
-use super::brief::{Brief, Demand, Manner};
+use super::brief::{Demand, Manner, PlanInput};
 use super::pieces::{self, Piece};
 use crate::control::appliance::CycleShape;
 use crate::model::time::{SlotLength, Span, Time};
@@ -36,7 +36,7 @@ impl Reservation {
     }
 }
 
-impl Brief {
+impl PlanInput {
     /// A plan in force that still covers the work keeps its slots, so that it stays valid.
     pub(super) fn reservation(&self, demand: &Demand) -> Reservation {
         let slot = self.step.duration();

@@ -20,6 +20,7 @@ impl Controller {
         let mut faults = Vec::new();
         if self.is_meter_lost(moment) {
             faults.push(Fault::general(
+                "meter_silent",
                 "The grid meter is silent, so the fuse guard and following the sun are off; check the meter.",
             ));
         }
@@ -28,16 +29,18 @@ impl Controller {
             && self.house.is_settled(moment, self.settings.reading_life)
         {
             faults.push(Fault::general(
+                "battery_charge_unknown",
                 "The battery's charge is unknown, so it is left to its own logic; check its topics.",
             ));
         }
         if let Some(Err(cause)) = self.schedule.as_ref().map(|schedule| &schedule.solved) {
-            faults.push(Fault::general(format!(
-                "No plan could be made, so jobs run just before their deadlines: {cause}"
-            )));
+            faults.push(Fault::general(
+                "no_plan",
+                format!("No plan could be made, so jobs run just before their deadlines: {cause}"),
+            ));
         }
         for appliance in &self.appliances {
-            let about = |message| Fault { load: Some(appliance.load.id.clone()), message };
+            let about = |message| Fault { code: "load".to_owned(), load: Some(appliance.load.id.clone()), message };
             faults.extend(self.troubles(appliance, moment).into_iter().map(about));
         }
         faults

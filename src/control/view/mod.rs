@@ -108,6 +108,9 @@ pub struct FastChargeView {
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Fault {
+    /// Stays the same in every release, while the words may change.
+    #[serde(default)]
+    pub code: String,
     /// The load that it is about, if any.
     pub load: Option<LoadId>,
     pub message: String,
@@ -149,8 +152,8 @@ pub struct SlotView {
 }
 
 impl Fault {
-    pub fn general(message: impl Into<String>) -> Self {
-        Self { load: None, message: message.into() }
+    pub fn general(code: &str, message: impl Into<String>) -> Self {
+        Self { code: code.to_owned(), load: None, message: message.into() }
     }
 }
 

@@ -37,6 +37,7 @@ fn settings(metering: Metering) -> LedgerSettings {
         max_power: Kw(30.0),
         power_expiry: TimeDelta::minutes(5),
         capacity: None,
+        battery: None,
     }
 }
 

@@ -17,9 +17,8 @@ use crate::config::Config;
 use crate::config::mqtt::MqttConfig;
 use crate::daemon::{Clock, Handle};
 use crate::model::calendar::{local_date, resolve};
-use crate::model::device::Message;
 use crate::model::time::{Span, Time};
-use crate::mqtt::{Link, LinkEvent, Role};
+use crate::mqtt::{Link, LinkEvent, Message, Role};
 
 pub const STEP: TimeDelta = TimeDelta::minutes(1);
 const FIRST_HOUR: u32 = 7;

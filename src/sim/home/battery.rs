@@ -36,7 +36,7 @@ impl HomeBattery {
         let can = self.battery.device;
         let wanted = match self.order.map(|order| (order.mode, order.power.abs())) {
             Some((BatteryMode::Charge, power)) if can.charges_from_grid => power,
-            Some((BatteryMode::Export, power)) if can.exports => -power,
+            Some((BatteryMode::Export, power)) if can.sets_power() => -power,
             Some((BatteryMode::Hold | BatteryMode::Charge, _)) => (-house).max(Kw::ZERO),
             _ => -house,
         };

@@ -15,7 +15,7 @@ pub fn load(kind: LoadKind, power: Kw, device: Abilities) -> Load {
         name: "X".into(),
         kind,
         power,
-        window: None,
+        windows: Vec::new(),
         days: Days::ALL,
         rank: 1,
         min_on: TimeDelta::zero(),
@@ -26,6 +26,8 @@ pub fn load(kind: LoadKind, power: Kw, device: Abilities) -> Load {
         max_price: None,
         follows_sun: false,
         phase: None,
+        phases: 3,
+        shared_device: None,
         safe_state: SafeState::Keep,
         auto_off: None,
         button_hold: TimeDelta::zero(),
@@ -50,7 +52,7 @@ pub fn car() -> Car {
 
 pub fn battery(device: BatteryAbilities) -> Battery {
     Battery {
-        may_export: device.exports,
+        may_export: device.sets_power(),
         capacity: Kwh(10.0),
         reserve: Percent(10.0),
         max_charge: Kw(3.0),

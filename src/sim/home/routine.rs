@@ -58,20 +58,24 @@ impl Routine {
 
 fn stretch_ending_after(load: &Load, zone: Tz, now: Time) -> Option<Span> {
     let yesterday = local_date(zone, now).pred_opt()?;
-    yesterday.iter_days().take(10).filter_map(|date| stretch_on(load, zone, date)).find(|stretch| stretch.end > now)
+    yesterday.iter_days().take(10).flat_map(|date| stretches_on(load, zone, date)).find(|stretch| stretch.end > now)
 }
 
-fn stretch_on(load: &Load, zone: Tz, date: NaiveDate) -> Option<Span> {
-    let open = |window: Option<Window>| Some(window.filter(|_| load.days.includes(date))?.on(zone, date));
+fn stretches_on(load: &Load, zone: Tz, date: NaiveDate) -> Vec<Span> {
+    let open = |windows: &[Window]| -> Vec<Span> {
+        windows.iter().filter(|_| load.days.includes(date)).map(|window| window.on(zone, date)).collect()
+    };
     match &load.kind {
-        LoadKind::Interruptible { .. } => None,
-        LoadKind::Tank(_) => Some(WASHING_HOURS.on(zone, date)),
-        LoadKind::Fixed { run } => Some(Span::starting(open(load.window)?.start, *run)),
+        LoadKind::Interruptible { .. } => Vec::new(),
+        LoadKind::Tank(_) => vec![WASHING_HOURS.on(zone, date)],
+        LoadKind::Fixed { run } => open(&load.windows).iter().map(|span| Span::starting(span.start, *run)).collect(),
         LoadKind::Car(car) if !car.departures.is_empty() => {
-            let arrival = open(load.window.or(Some(CAR_AT_HOME)))?.start;
-            Some(Span::new(arrival, departure_after(&car.departures, zone, arrival)?))
+            let arrivals = open(&[*load.windows.last().unwrap_or(&CAR_AT_HOME)]);
+            let stay =
+                |arrival: &Span| Some(Span::new(arrival.start, departure_after(&car.departures, zone, arrival.start)?));
+            arrivals.iter().filter_map(stay).collect()
         }
-        LoadKind::Cycle(_) | LoadKind::Car(_) => open(load.window),
+        LoadKind::Cycle(_) | LoadKind::Car(_) => open(&load.windows),
     }
 }
 

@@ -4,7 +4,7 @@ use super::examples::{battery, car, load};
 use super::*;
 use crate::config::values::parse_window;
 use crate::model::car::{Car, ChargingCurve};
-use crate::model::device::{Abilities, BatteryAbilities, BatteryCommand, BatteryMode};
+use crate::model::device::{Abilities, BatteryAbilities, BatteryCommand, BatteryMode, Pace, Steering};
 use crate::model::load::{Cycle, LoadKind, Tank};
 use crate::model::series::Point;
 use crate::model::time::at;
@@ -20,6 +20,7 @@ const EVERYTHING: Abilities = Abilities {
     reports_temperature: true,
     sets_current: true,
     has_auto_off: true,
+    pace: Pace::RELAY,
 };
 
 /// Hours from a Friday's midnight.
@@ -36,7 +37,7 @@ fn x() -> Subject {
 }
 
 fn home_with(load: Load, window: &str, habits: Habits) -> Home {
-    let loads = vec![Load { window: parse_window(window), ..load }];
+    let loads = vec![Load { windows: Vec::from_iter(parse_window(window)), ..load }];
     Home::new(HomeSpec { loads, habits: [("x".into(), habits)].into(), ..HomeSpec::default() }, hour(0.0))
 }
 
@@ -95,7 +96,7 @@ fn import_and_export_are_counted_apart_within_one_step() {
 #[test]
 fn a_fixed_load_follows_local_time_over_a_clock_change() {
     let oven = load(LoadKind::Fixed { run: from_hours(1.0) }, Kw(2.0), Abilities::default());
-    let loads = vec![Load { window: parse_window("12:00-14:00"), ..oven }];
+    let loads = vec![Load { windows: Vec::from_iter(parse_window("12:00-14:00")), ..oven }];
     let mut home = Home::new(HomeSpec { zone: Tz::Europe__Vienna, loads, ..HomeSpec::default() }, hour(11.5));
     home.advance(hour(72.0));
     let runs = [(11.5, 12.0), (35.0, 36.0), (58.0, 59.0)].map(|(from, to)| Span::new(hour(from), hour(to)));
@@ -178,7 +179,10 @@ fn a_car_with_no_sensor_always_takes_power() {
 
 #[test]
 fn a_battery_holds_covers_the_house_to_its_reserve_and_charges_until_full() {
-    let battery = Some((battery(BatteryAbilities { charges_from_grid: true, exports: true }), Percent(50.0)));
+    let battery = Some((
+        battery(BatteryAbilities { charges_from_grid: true, steering: Steering::Power, ..BatteryAbilities::default() }),
+        Percent(50.0),
+    ));
     let mut home = Home::new(HomeSpec { battery, base: steady(1.0, 0.0, 20.0), ..HomeSpec::default() }, hour(0.0));
     let order = |mode, power| Command::Battery(BatteryCommand { mode, power: Kw(power), grid_target: Kw::ZERO });
     for (command, until, import) in [
@@ -227,7 +231,7 @@ fn the_size_of_the_steps_does_not_change_the_outcome() {
     let import = |steps: u32| {
         let window = parse_window("18:00-07:00");
         let loads = [("a", tank()), ("b", dishwasher()), ("c", tapering_car())];
-        let loads = loads.map(|(id, load)| Load { id: id.into(), window, ..load }).to_vec();
+        let loads = loads.map(|(id, load)| Load { id: id.into(), windows: Vec::from_iter(window), ..load }).to_vec();
         let battery = Some((battery(BatteryAbilities::default()), Percent(50.0)));
         let spec = HomeSpec { loads, battery, pv: steady(4.0, 30.0, 60.0), ..HomeSpec::default() };
         let mut home = Home::new(spec, hour(0.0));

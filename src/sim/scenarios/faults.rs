@@ -96,7 +96,7 @@ fn one_false_zero_and_a_silent_day_leave_the_ledger_true() {
 fn a_planner_that_never_answers_still_leaves_no_job_undone() {
     let mut scene = Scene::unconnected(&[NIGHT_TARIFF, BOILER, DISHWASHER], day(0, "19:00:00"), |_| {});
     scene.rig.link_up = true;
-    scene.rig.send(Event::Link(true));
+    scene.rig.send(Event::Reachable(scene.config.settings().subjects(), true));
     assert_eq!(scene.until(day(1, "08:00:00")).runs("boiler"), ["04:00-07:00"]);
     assert_eq!((scene.rig.journal.plans, scene.endings(Ending::Met)), (0, 2));
 }

@@ -117,7 +117,7 @@ impl Scene {
         let mut home = HomeSpec {
             zone: settings.zone,
             loads: settings.loads.clone(),
-            battery: settings.battery.clone().map(|battery| (battery, Percent(10.0))),
+            battery: settings.battery.map(|battery| (battery, Percent(10.0))),
             metering: settings.metering,
             base: [Point::new(Span::starting(start, TimeDelta::days(400)), Kw(0.3))].into_iter().collect(),
             ..HomeSpec::default()
@@ -158,7 +158,7 @@ impl Scene {
             self.rig.connect();
         } else {
             self.rig.link_up = false;
-            self.rig.send(Event::Link(false));
+            self.rig.send(Event::Reachable(self.config.settings().subjects(), false));
         }
         self
     }

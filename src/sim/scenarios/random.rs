@@ -149,7 +149,7 @@ proptest! {
         let scene = &slow.until(day(3, "00:00:00")).scene;
         prop_assert_eq!(scene.endings(Ending::Missed), 0, "{:?}", scene.rig.journal.jobs);
         for ((load, _), (_, run, ..)) in scene.config.loads.iter().zip(&home.loads) {
-            let window = load.window.unwrap().on(VIENNA, NaiveDate::from_ymd_opt(2026, 6, 2).unwrap());
+            let window = load.windows[0].on(VIENNA, NaiveDate::from_ymd_opt(2026, 6, 2).unwrap());
             let on = scene.minutes_on(load.id.as_str(), window);
             let most = if load.cycle().is_some() { f64::INFINITY } else { *run as f64 + load.min_on.num_minutes() as f64 + 1.0 };
             prop_assert!((*run as f64 - 1.0..most).contains(&on), "{}: {:?}", load.id, scene.runs(load.id.as_str()));

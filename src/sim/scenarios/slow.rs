@@ -38,7 +38,7 @@ impl Slow {
             next_telemetry: scene.now() + TimeDelta::seconds(100),
             scene,
         };
-        slow.tell(Event::Link(true));
+        slow.tell(Event::Reachable(slow.scene.config.settings().subjects(), true));
         slow.tell(Event::SourcesTried);
         slow
     }

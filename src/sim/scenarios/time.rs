@@ -15,7 +15,7 @@ fn fortnight(zone: &str, start: Time) {
 
     let zone = scene.config.home.zone;
     for date in local_date(zone, start).iter_days().take(14) {
-        let window = |index: usize| scene.config.loads[index].0.window.unwrap().on(zone, date);
+        let window = |index: usize| scene.config.loads[index].0.windows[0].on(zone, date);
         assert_near(scene.minutes_on("boiler", window(0)), 180.0, 0.1);
         assert_eq!(
             scene

@@ -6,8 +6,9 @@ use super::state::{State, watts};
 use super::{Around, Emulator, retained, split, text, will};
 use crate::devices::battery::BatteryDevice;
 use crate::devices::{evcc, generic};
-use crate::model::device::{BatteryCommand, BatteryMode, Command, Message};
+use crate::model::device::{BatteryCommand, BatteryMode, Command};
 use crate::model::units::Kw;
+use crate::mqtt::Message;
 
 /// More than any battery takes, so it charges as fast as it can.
 const FULL_POWER: Kw = Kw(1000.0);

@@ -6,8 +6,9 @@ use super::sensors::Sensors;
 use super::state::State;
 use super::{Around, Emulator, retained, split, text, will, word};
 use crate::devices::{evcc, generic, go_e, openevse};
-use crate::model::device::{Command, Message};
+use crate::model::device::Command;
 use crate::model::units::Amps;
+use crate::mqtt::Message;
 
 const ON: Command = Command::On { current: None, auto_off: None };
 

@@ -7,8 +7,9 @@ use super::plugs::shelly_will;
 use super::state::{State, watts};
 use super::{Around, Emulator, retained, split, text, will};
 use crate::devices::meter::{Clamps, MeterFamily};
-use crate::model::device::{Command, Message};
+use crate::model::device::Command;
 use crate::model::units::{Kw, Kwh};
+use crate::mqtt::Message;
 
 pub fn emulator(family: MeterFamily) -> Box<dyn Emulator> {
     match family {

@@ -18,8 +18,9 @@ use super::home::Home;
 use crate::devices::input::Input;
 use crate::devices::load::Device;
 use crate::devices::{BatterySpec, DeviceSpec, Meters};
-use crate::model::device::{Command, LoadId, Message, Reading, Subject};
+use crate::model::device::{Command, LoadId, Reading, Subject};
 use crate::model::units::Kw;
+use crate::mqtt::Message;
 use state::State;
 
 trait Emulator: std::fmt::Debug + Send {

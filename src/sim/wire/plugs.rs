@@ -6,7 +6,8 @@ use serde_json::{Value, json};
 use super::state::State;
 use super::{Around, Emulator, retained, split, text, will, word};
 use crate::devices::{esphome, shelly_gen1, shelly_gen2, tasmota, zigbee2mqtt};
-use crate::model::device::{Command, Message};
+use crate::model::device::Command;
+use crate::mqtt::Message;
 
 fn on_or_off(word: &str, auto_off: Option<TimeDelta>) -> Option<Command> {
     match word.to_lowercase().as_str() {

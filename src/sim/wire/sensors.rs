@@ -4,7 +4,7 @@ use serde_json::{Map, Value, json};
 
 use super::state::State;
 use crate::devices::input::{Format, Input, Measure, Term};
-use crate::model::device::Message;
+use crate::mqtt::Message;
 
 #[derive(Debug, Default)]
 pub struct Sensors(Vec<(String, Value)>);

@@ -5,11 +5,12 @@ use chrono::TimeDelta;
 use super::Wire;
 use crate::config::devices::fixture::Devices;
 use crate::devices::Wiring;
-use crate::model::device::{BatteryCommand, BatteryMode, Command, Message, Reading, Subject};
+use crate::model::device::{BatteryCommand, BatteryMode, Command, Reading, Subject};
 use crate::model::load::LoadKind;
 use crate::model::series::{Point, Series};
 use crate::model::time::{Span, at};
 use crate::model::units::{Amps, Kw, Percent};
+use crate::mqtt::Message;
 use crate::sim::home::{Act, Fault, Home, HomeSpec, examples};
 
 const ON: Command = Command::On { current: None, auto_off: None };

@@ -2,7 +2,7 @@
 
 use super::server::Server;
 use super::*;
-use crate::model::device::Message;
+use crate::mqtt::Message;
 
 fn listening(settings: &str) -> Home {
     Home::new(&format!("[tariff.import]\nsource = 'json'\ntopic = 'ha/sensor/price'\n{settings}"))
