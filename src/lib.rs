@@ -15,6 +15,7 @@ mod ledger;
 mod model;
 mod mqtt;
 mod planner;
+mod requests;
 mod sim;
 mod sources;
 mod store;

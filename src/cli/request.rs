@@ -6,7 +6,7 @@ use serde_json::json;
 use super::failure::Outcome;
 use super::{ConfigArg, talk};
 use crate::control::LoadRequest;
-use crate::mqtt::requests;
+use crate::requests;
 
 #[derive(Debug, clap::Args)]
 #[command(group = ArgGroup::new("when").required(true))]

@@ -20,7 +20,7 @@ use crate::control::view::LoadView;
 use crate::control::{Refusal, Request};
 use crate::daemon::{Handle, LedgerQuery, Snapshot};
 use crate::ledger::{Grouping, Report};
-use crate::mqtt::requests::{self, LARGEST_REQUEST};
+use crate::requests::{self, LARGEST_REQUEST};
 use crate::text::excerpt;
 
 const BODY_LIMIT: Duration = Duration::from_secs(10);
