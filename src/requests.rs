@@ -33,10 +33,7 @@ pub fn for_load(verb: &str, payload: &[u8]) -> Option<Result<LoadRequest, String
         "mode" => (mode, r#"auto, on, off, hands-off or {"mode": "off", "for": "2h"}"#),
         "run_now" => (|word| is_one_of(word, &["press", "on"]).then_some(LoadRequest::RunNow), "PRESS"),
         "request" => (one_off, r#"07:00, cancel or {"deadline": "07:00", "run": "2h"}"#),
-        "target" => (
-            |word| Some(LoadRequest::TargetCharge(Percent(word.trim_end_matches(['%', ' ']).parse().ok()?))),
-            "a percentage, such as 80",
-        ),
+        "target" => (target, "a percentage, such as 80"),
         "departure" => (departure, "a time such as 06:30, or usual"),
         _ => return None,
     };
@@ -104,6 +101,11 @@ fn one_off(text: &str) -> Option<LoadRequest> {
         .or_else(|| parse_time_of_day(&body.deadline).map(Deadline::Next))
         .or_else(|| parse_duration(&body.deadline).map(Deadline::In))?;
     Some(LoadRequest::Job(OneOff { deadline, run: optional_length(body.run)?, energy: body.energy_kwh }))
+}
+
+fn target(text: &str) -> Option<LoadRequest> {
+    let percent = text.trim_end_matches(['%', ' ']).parse().ok().filter(|percent: &f64| percent.is_finite())?;
+    Some(LoadRequest::TargetCharge(Percent(percent)))
 }
 
 fn departure(text: &str) -> Option<LoadRequest> {

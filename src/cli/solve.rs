@@ -61,7 +61,7 @@ fn effort(text: &str) -> Result<f64, &'static str> {
 
 fn time_limit(text: &str) -> Result<Duration, &'static str> {
     let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    seconds.or_else(|| humantime::parse_duration(text).ok()).ok_or("give a duration such as 30s or 5min")
+    seconds.or_else(|| text::duration::parse(text)).ok_or("give a duration such as 30s or 5min")
 }
 
 pub fn read_problem(path: &Path) -> Result<Problem, Failure> {

@@ -6,6 +6,7 @@ use chrono_tz::{TZ_VARIANTS, Tz};
 use super::document::Value;
 use crate::model::calendar::{Days, Window};
 use crate::model::units::from_hours;
+use crate::text::duration;
 
 const DASHES: [char; 6] = ['-', '–', '—', '−', '‑', '‐'];
 
@@ -117,7 +118,7 @@ pub fn parse_duration(text: &str) -> Option<TimeDelta> {
             let minutes = minutes.trim_end_matches('h').parse::<u8>().ok().filter(|minutes| *minutes < 60)?;
             from_hours(hours.parse::<u16>().ok()?.into()) + TimeDelta::minutes(minutes.into())
         }
-        None => TimeDelta::from_std(humantime::parse_duration(&text).ok()?).ok()?,
+        None => TimeDelta::from_std(duration::parse(&text)?).ok()?,
     };
     (duration <= TimeDelta::days(366)).then_some(duration)
 }

@@ -1,5 +1,6 @@
 //! Text as people save it, turned into text that parsers accept.
 
+pub mod duration;
 pub mod moment;
 pub mod number;
 pub mod table;
