@@ -158,7 +158,9 @@ fn time_of_day(clock: &str, half_day: Option<&str>) -> Option<TimeDelta> {
         _ => clock.split([':', '.', ',']).collect(),
     };
     let part = |index: usize, most: i64| {
-        let written = |part: &&str| part.parse().ok().filter(|value| *value <= most && (index == 0 || part.len() == 2));
+        let written = |part: &&str| {
+            part.parse().ok().filter(|value| (0..=most).contains(value) && (index == 0 || part.len() == 2))
+        };
         parts.get(index).map_or(Some(0), written)
     };
     let hour = match half_day {
