@@ -1,5 +1,8 @@
 //! Requests as text. MQTT, the HTTP API and the commands take the same verbs and payloads.
 
+#[cfg(test)]
+mod properties;
+
 use chrono::{DateTime, TimeDelta};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;

@@ -65,6 +65,28 @@ fn check_calls_no_service_and_stores_nothing() {
 }
 
 #[test]
+fn check_shows_every_window_the_supply_and_the_amps_and_asks_where_it_guessed() {
+    let check = |zone: &str, power: f64| {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let text = format!(
+            "home.timezone = '{zone}'\ntariff.import = {{ source = 'flat', price = 0.3 }}\n[loads.car]\nkind = 'ev'\n\
+             power_kw = {power}\nenergy_kwh = 9\nwindow = ['17-20', '6-8']\ndevice = {{ type = 'evcc' }}"
+        );
+        std::fs::write(file.path(), text).unwrap();
+        run(wattwhen().args(["check", "--config"]).arg(file.path())).success()
+    };
+    let american = check("America/New_York", 11.5);
+    for part in ["split phase, 120/240 V", "within 06:00-08:00 and again within 17:00-20:00", "(240 V), 6 to 48 A"] {
+        assert_has(&american, part);
+    }
+    assert!(!american.contains('?'), "{american}");
+    let european = check("Europe/Vienna", 7.4);
+    for part in ["3 phases of 230 V", "charger: 1 phase, 6 to 32 A", "? loads.car: ", "or phases = 2 (16 A)"] {
+        assert_has(&european, part);
+    }
+}
+
+#[test]
 fn plan_gives_each_load_its_work_in_its_window() {
     let services = family::services();
     let home = Home::new(&family::config(&services.url));

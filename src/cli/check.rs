@@ -2,7 +2,9 @@
 
 use super::ConfigArg;
 use super::failure::{Outcome, print};
+use crate::model::car::Car;
 use crate::model::load::{Load, LoadKind};
+use crate::model::mains::Mains;
 use crate::model::words;
 
 #[derive(Debug, clap::Args)]
@@ -17,7 +19,43 @@ pub fn run(args: Args) -> Outcome {
     let home = &config.home;
     let limit = home.import_limit.map_or("no import limit".to_owned(), |limit| format!("import limit {} kW", limit.0));
     print(format_args!("The configuration is valid: {}, {}, {limit}.", home.zone, home.currency))?;
-    config.loads.iter().try_for_each(|(load, _)| print(format_args!("  {}: {}", load.name, describe(load))))
+    print(format_args!("The supply is {}.", supply(home.mains)))?;
+    for (load, _) in &config.loads {
+        print(format_args!("  {}: {}", load.name, describe(load)))?;
+        let Some(car) = load.car() else { continue };
+        let shares = |other: &&Load| other.shared_device.is_some() && other.shared_device == load.shared_device;
+        let others = config.loads.iter().map(|(other, _)| other).filter(|other| other.id != load.id).filter(shares);
+        let turns: String = others.map(|other| format!(", shared with {}", other.name)).collect();
+        print(format_args!("    charger: {}{turns}", charger(load, car, home.mains)))?;
+    }
+    config.questions.iter().try_for_each(|question| print(format_args!("? {question}")))
+}
+
+fn supply(mains: Mains) -> String {
+    match mains.is_split() {
+        true => format!("split phase, {}/{} V", mains.volts, mains.volts * 2.0),
+        false => format!("{} of {} V", phases(mains.phases), mains.volts),
+    }
+}
+
+fn phases(count: u8) -> String {
+    format!("{count} {}", if count == 1 { "phase" } else { "phases" })
+}
+
+fn charger(load: &Load, car: &Car, mains: Mains) -> String {
+    let supply = car.supply;
+    let wiring = match supply.phases {
+        1 if mains.is_split() => format!("one leg ({} V)", supply.volts),
+        _ if mains.is_split() => format!("both legs ({} V)", supply.volts * 2.0),
+        count => phases(count),
+    };
+    let [usual, fast] = [load.power, car.fast_power].map(|power| supply.current_within(power).0);
+    if !load.device.sets_current {
+        return format!("{wiring}, on or off at {usual} A");
+    }
+    let least = supply.min_current.0;
+    let fast = if fast == usual { String::new() } else { format!(", {} A in a fast charge", fast.max(least)) };
+    format!("{wiring}, {least} to {} A{fast}", usual.max(least))
 }
 
 fn describe(load: &Load) -> String {
@@ -31,8 +69,9 @@ fn describe(load: &Load) -> String {
             None => format!("charges to {} %", car.target.0),
         },
     };
-    let when = match load.windows.first() {
-        Some(window) => format!("within {window}"),
+    let windows: Vec<_> = load.windows.iter().map(|window| format!("within {window}")).collect();
+    let when = match windows.first() {
+        Some(_) => windows.join(" and again "),
         None if load.car().is_some_and(|car| !car.departures.is_empty()) => "by its departure".to_owned(),
         None if load.cycle().is_some_and(|cycle| cycle.pauses_on_start) => "when it is started".to_owned(),
         None => "only on request".to_owned(),

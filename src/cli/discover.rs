@@ -196,7 +196,7 @@ mod tests {
             "meter.grid = { type = 'victron', portal_id = 'c0' }\nbattery.device = { type = 'victron', portal_id = 'c0' }",
         ] {
             let real = Devices::read(text).unwrap();
-            let mut wire = Wire::new(real.loads.clone(), real.meters.clone(), real.battery.clone());
+            let mut wire = Wire::new(real.loads.clone(), real.meters.clone(), real.battery.clone(), Default::default());
             wire.decode(&Message::new("R/c0/keepalive", ""));
             let (power, charge) = (Reading::Power(Kw(1.0)), Reading::StateOfCharge(Percent(50.0)));
             let own = [Reading::Switch(true), Reading::CurrentLimit(Amps(6.0)), power, charge];

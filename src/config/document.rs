@@ -40,6 +40,14 @@ impl Table {
         self.entries.iter().find(|(name, _)| name.eq_ignore_ascii_case(key)).map(|(_, node)| node)
     }
 
+    /// The table that these keys lead to.
+    pub fn below(&self, path: &[&str]) -> Option<&Self> {
+        path.iter().try_fold(self, |table, key| match &table.find(key)?.value {
+            Value::Table(table) => Some(table),
+            _ => None,
+        })
+    }
+
     fn set(&mut self, path: &[&str], text: String) {
         let Some((key, rest)) = path.split_first() else { return };
         let index = self.entries.iter().position(|(name, _)| name.eq_ignore_ascii_case(key)).unwrap_or_else(|| {

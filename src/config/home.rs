@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use chrono::TimeDelta;
 use chrono_tz::Tz;
 
+use super::mains;
 use super::section::Section;
 use crate::forecast::DailyShape;
 use crate::model::currency;
@@ -23,6 +24,7 @@ pub struct Home {
     pub import_limit: Option<Kw>,
     pub phase_limit: Option<Amps>,
     pub mains: Mains,
+    pub(super) mains_stated: mains::Stated,
     pub overload_grace: TimeDelta,
     pub base_load: DailyShape,
     pub reading_life: TimeDelta,
@@ -44,6 +46,7 @@ pub fn read(root: &Section) -> Home {
         import_limit: None,
         phase_limit: None,
         mains: Mains::default(),
+        mains_stated: Default::default(),
         // Longer than a full kettle takes.
         overload_grace: TimeDelta::minutes(5),
         base_load: Kw(0.3).into(),
@@ -63,12 +66,15 @@ pub fn read(root: &Section) -> Home {
         return defaults;
     };
     let up_to_an_hour = |key| home.duration(key, TimeDelta::seconds(1)..=TimeDelta::hours(1));
+    let zone = home.required("timezone", "\"Europe/Vienna\"").unwrap_or(defaults.zone);
+    let (mains, mains_stated) = mains::read(root, &home, zone);
     Home {
-        zone: home.required("timezone", "\"Europe/Vienna\"").unwrap_or(defaults.zone),
+        zone,
         currency: home.parse("currency", currency_code).unwrap_or(defaults.currency),
         import_limit: home.number("import_limit_kw", 0.5..=500.0).map(Kw),
         phase_limit: home.number("phase_limit_a", 6.0..=630.0).map(Amps),
-        mains: Mains { volts: home.number("volts", 100.0..=260.0).unwrap_or(defaults.mains.volts), ..defaults.mains },
+        mains,
+        mains_stated,
         overload_grace: up_to_an_hour("overload_grace").unwrap_or(defaults.overload_grace),
         base_load: home.parse("base_kw", daily_shape).unwrap_or(defaults.base_load),
         reading_life: up_to_an_hour("reading_max_age").unwrap_or(defaults.reading_life),

@@ -6,8 +6,11 @@ mod document;
 pub mod home;
 pub mod homeassistant;
 mod loads;
+mod mains;
 pub mod mqtt;
 mod planner;
+#[cfg(test)]
+mod properties;
 mod secret;
 mod section;
 pub mod sources;
@@ -43,6 +46,8 @@ pub struct Config {
     pub mqtt: mqtt::MqttConfig,
     pub homeassistant: homeassistant::HomeAssistantConfig,
     pub web: web::WebConfig,
+    /// What had to be guessed. Each names the key that settles it.
+    pub questions: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -95,10 +100,11 @@ impl Config {
             planning: planner::read(root, home.per_euro()),
             loads: loads::read(root, &home),
             battery: battery::read(root, home.per_euro()),
-            meters: devices::read_meters(root),
+            meters: devices::read_meters(root, home.mains),
             mqtt: mqtt::read(root),
             homeassistant: homeassistant::read(root),
             web: web::read(root),
+            questions: root.questions(),
             home,
         }
     }
@@ -160,7 +166,7 @@ fn read_with<T>(
     let mut table = document::parse(text).map_err(|mistake| refuse(vec![mistake]))?;
     table.override_from(&environment);
     let folder = file.parent().map(Path::to_owned).unwrap_or_default();
-    let context = Context { folder, environment, mistakes: Default::default() };
+    let context = Context { folder, environment, mistakes: Default::default(), questions: Default::default() };
     let root = Section::root(&table, &context);
     let settings = read(&root);
     root.report_unknown_keys();
@@ -177,7 +183,7 @@ impl Config {
         Self::try_example(text).unwrap_or_else(|mistakes| panic!("{mistakes}"))
     }
 
-    fn try_example(text: &str) -> Result<Self, String> {
+    pub fn try_example(text: &str) -> Result<Self, String> {
         let usual = [("[home]", "timezone = 'Europe/Vienna'"), ("[tariff.import]", "source = 'flat'\nprice = 0.3")];
         let lacking = usual.iter().filter(|(table, _)| !text.contains(table));
         let text = lacking.fold(text.to_owned(), |text, (table, keys)| format!("{text}\n{table}\n{keys}\n"));

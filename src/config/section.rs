@@ -22,6 +22,7 @@ pub struct Context {
     pub folder: PathBuf,
     pub environment: HashMap<String, String>,
     pub mistakes: RefCell<Vec<Mistake>>,
+    pub questions: RefCell<Vec<String>>,
 }
 
 #[derive(Clone, Debug)]
@@ -48,8 +49,19 @@ impl<'a> Section<'a> {
         self.table.find(key).is_some()
     }
 
+    /// Looks ahead at what another reader will judge. This does not count as reading it.
+    pub fn peek<T: FromValue>(&self, path: &[&str]) -> Option<T> {
+        let (key, tables) = path.split_last()?;
+        T::from_value(&self.table.below(tables)?.find(key)?.value).ok()
+    }
+
+    /// The keys of the table at `key`. This does not count as reading it.
+    pub fn keys_of(&self, key: &str) -> impl Iterator<Item = &'a str> + use<'a> {
+        self.table.below(&[key]).into_iter().flat_map(|table| &table.entries).map(|(key, _)| key.as_str())
+    }
+
     pub fn has_table(&self, key: &str) -> bool {
-        matches!(self.table.find(key), Some(Node { value: Value::Table(_), .. }))
+        self.table.below(&[key]).is_some()
     }
 
     pub fn keys(&self) -> impl Iterator<Item = &'a str> + use<'a> {
@@ -188,6 +200,16 @@ impl<'a> Section<'a> {
     pub fn complain(&self, key: &str, text: impl Into<String>) {
         let line = self.table.find(key).map_or(self.line, |node| node.line);
         self.context.mistakes.borrow_mut().push(Mistake { line, key: self.path.clone(), text: text.into() });
+    }
+
+    /// Notes a guess that may be wrong. `text` asks, and says which key answers. The file stays valid.
+    pub fn ask(&self, text: impl std::fmt::Display) {
+        self.context.questions.borrow_mut().push(format!("{}: {text}", self.path));
+    }
+
+    /// All that have been asked of the file so far.
+    pub fn questions(&self) -> Vec<String> {
+        self.context.questions.borrow().clone()
     }
 
     /// Stops unread keys from being reported, for a table whose kind could not be told.

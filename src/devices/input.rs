@@ -3,10 +3,8 @@
 use std::ops::RangeInclusive;
 
 use crate::model::device::Reading;
+use crate::model::mains::Mains;
 use crate::model::units::{Amps, Celsius, Kw, Kwh, Percent};
-
-/// Turns a phase's power into its current, for meters whose own current has no sign.
-pub const MAINS_VOLTS: f64 = 230.0;
 
 /// The kinds of `Reading`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,7 +25,8 @@ pub enum Measure {
 impl Measure {
     /// A flag's value is 0 or 1.
     pub(super) fn reading(self, value: f64) -> Reading {
-        let flag = value != 0.0;
+        // Adding zero turns -0 into 0.
+        let (value, flag) = (value + 0.0, value != 0.0);
         match self {
             Self::Switch => Reading::Switch(flag),
             Self::Online => Reading::Online(flag),
@@ -60,12 +59,12 @@ impl Measure {
     }
 
     /// What a home can really show, and its unit. Flags have no range.
-    pub(super) fn plausible(self, max_power: Kw) -> Option<(RangeInclusive<f64>, &'static str)> {
+    pub(super) fn plausible(self, max_power: Kw, mains: Mains) -> Option<(RangeInclusive<f64>, &'static str)> {
         let either_way = |most: f64| -most..=most;
         match self {
             Self::Switch | Self::Online | Self::PluggedIn | Self::CarFull => None,
             Self::Power => Some((either_way(max_power.0), "kW")),
-            Self::PhaseCurrent(_) => Some((either_way((max_power.watts() / MAINS_VOLTS).round()), "A")),
+            Self::PhaseCurrent(_) => Some((either_way(mains.current(max_power).0.round()), "A")),
             Self::Counter | Self::ExportCounter => Some((0.0..=1e7, "kWh")),
             Self::StateOfCharge => Some((0.0..=100.0, "%")),
             Self::CurrentLimit => Some((0.0..=80.0, "A")),
@@ -96,6 +95,10 @@ impl Field {
         Term { field: self, format: Format::Number(unit) }
     }
 
+    pub fn phase_power(self, unit: Unit) -> Term {
+        Term { field: self, format: Format::PhasePower(unit) }
+    }
+
     pub fn words(self, yes: &[&str], no: &[&str], otherwise: Otherwise) -> Term {
         let owned = |words: &[&str]| words.iter().map(|word| (*word).to_owned()).collect();
         Term { field: self, format: Format::Words(Words { yes: owned(yes), no: owned(no), otherwise }) }
@@ -118,8 +121,6 @@ impl Unit {
     pub const SAME: Self = Self::per(1.0);
     /// W for kW, Wh for kWh and mA for A.
     pub const THOUSANDTH: Self = Self::per(1000.0);
-    pub const WATTS_AS_AMPS: Self = Self::per(MAINS_VOLTS);
-    pub const KILOWATTS_AS_AMPS: Self = Self::per(MAINS_VOLTS / 1000.0);
 
     pub const fn per(per: f64) -> Self {
         Self { per, zero: 0.0 }
@@ -153,6 +154,8 @@ pub enum Otherwise {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Format {
     Number(Unit),
+    /// A phase's power, which is read as its current. A meter's own current has no sign.
+    PhasePower(Unit),
     /// A number in our unit, where 0 stands for "not known".
     NonZero,
     Words(Words),
@@ -164,6 +167,14 @@ pub struct Term {
     pub format: Format,
 }
 
+impl Term {
+    fn says_yes_with(&self, other: &Self) -> bool {
+        let (Format::Words(own), Format::Words(others)) = (&self.format, &other.format) else { return false };
+        let shares_word = own.yes.iter().any(|word| others.yes.iter().any(|other| other.eq_ignore_ascii_case(word)));
+        self.field == other.field && shares_word
+    }
+}
+
 /// Numbers are the sum of their terms, and a flag is true when all of its terms are.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Input {
@@ -171,6 +182,8 @@ pub struct Input {
     pub terms: Vec<Term>,
     /// Until this flag is true, only "no" and zero power are believed.
     pub gate: Option<Term>,
+    /// Relates a phase's current to its power.
+    pub mains: Mains,
 }
 
 impl Input {
@@ -179,7 +192,20 @@ impl Input {
     }
 
     pub fn combined(measure: Measure, terms: impl IntoIterator<Item = Term>) -> Self {
-        Self { measure, terms: terms.into_iter().collect(), gate: None }
+        Self { measure, terms: terms.into_iter().collect(), gate: None, mains: Mains::default() }
+    }
+
+    /// Takes the place of what a family reports of this kind, and gives nothing itself.
+    pub fn silenced(measure: Measure) -> Self {
+        Self::combined(measure, [])
+    }
+
+    /// Whether one and the same news would make both flags true.
+    pub fn says_yes_with(&self, other: &Self) -> bool {
+        let covers = |one: &Self, other: &Self| {
+            other.terms.iter().all(|term| one.terms.iter().any(|own| own.says_yes_with(term)))
+        };
+        covers(self, other) || covers(other, self)
     }
 
     pub fn gated_by(self, gate: Term) -> Self {
@@ -194,5 +220,5 @@ pub fn gives(inputs: &[Input], measure: Measure) -> bool {
 /// A family's inputs, with those that the household configured in place of their like.
 pub(super) fn overlaid(family: Option<Vec<Input>>, configured: &[Input]) -> Vec<Input> {
     let kept = family.into_iter().flatten().filter(|input| !gives(configured, input.measure));
-    kept.chain(configured.iter().cloned()).collect()
+    kept.chain(configured.iter().filter(|input| !input.terms.is_empty()).cloned()).collect()
 }

@@ -117,7 +117,7 @@ impl DeviceSpec {
         self.device.as_ref().map(|device| device.family().command_topic())
     }
 
-    pub(super) fn inputs(&self) -> Vec<Input> {
+    pub fn inputs(&self) -> Vec<Input> {
         let mut own = self.device.as_ref().map(|device| device.family().inputs());
         if let Some(own) = own.as_mut().filter(|_| self.lacks_meter) {
             own.retain(|input| input.measure != Measure::Power);

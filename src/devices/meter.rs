@@ -3,6 +3,7 @@
 use super::input::{Field, Input, Measure, Unit, gives, overlaid};
 use super::{dsmr_reader, opendtu, shelly_gen1, shelly_gen2, victron};
 use crate::model::device::Metering;
+use crate::model::mains::Mains;
 use crate::model::units::Kw;
 use crate::mqtt::Message;
 
@@ -21,6 +22,7 @@ pub struct Meter {
     /// Each replaces what the family reports of the same kind.
     pub sensors: Vec<Input>,
     pub max_power: Kw,
+    pub mains: Mains,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -51,7 +53,7 @@ impl Clamps {
     }
 
     pub(super) fn phase_current(&self, phase: usize, watts: Field) -> Input {
-        Input::new(Measure::PhaseCurrent(phase), watts.number(Unit::WATTS_AS_AMPS.inverted_if(self.inverted)))
+        Input::new(Measure::PhaseCurrent(phase), watts.phase_power(Unit::THOUSANDTH.inverted_if(self.inverted)))
     }
 
     pub(super) fn counters(&self, forward: Vec<Field>, returned: Vec<Field>) -> impl Iterator<Item = Input> {
@@ -71,16 +73,28 @@ impl Meter {
             MeterFamily::ShellyGen2(clamps) => shelly_gen2::meter_inputs(clamps),
             MeterFamily::DsmrReader { topic } => dsmr_reader::inputs(topic),
             MeterFamily::OpenDtu { topic } => opendtu::inputs(topic),
-            MeterFamily::Victron { system, phases } => system.grid_inputs(*phases),
+            MeterFamily::Victron { system, phases } => system.grid_inputs(self.within_home(*phases)),
         });
-        overlaid(own, &self.sensors)
+        // A meter may have more clamps than the home has phases.
+        let is_spare =
+            |input: &Input| matches!(input.measure, Measure::PhaseCurrent(phase) if phase >= self.mains.phases.into());
+        let inputs = overlaid(own, &self.sensors).into_iter().filter(|input| !is_spare(input));
+        inputs.map(|input| Input { mains: self.mains, ..input }).collect()
+    }
+
+    pub fn reports_phase(&self, phase: usize) -> bool {
+        gives(&self.inputs(), Measure::PhaseCurrent(phase))
+    }
+
+    fn within_home(&self, phases: usize) -> usize {
+        phases.min(self.mains.phases.into())
     }
 
     pub(super) fn query(&self) -> Vec<Message> {
         match &self.family {
             Some(MeterFamily::ShellyGen1(clamps)) => shelly_gen1::query(&clamps.topic),
             Some(MeterFamily::ShellyGen2(clamps)) => shelly_gen2::query(&clamps.topic),
-            Some(MeterFamily::Victron { system, phases }) => system.query_grid(*phases),
+            Some(MeterFamily::Victron { system, phases }) => system.query_grid(self.within_home(*phases)),
             _ => Vec::new(),
         }
     }

@@ -23,6 +23,8 @@ mod wiring;
 pub mod zigbee2mqtt;
 
 #[cfg(test)]
+mod properties;
+#[cfg(test)]
 mod tests;
 
 pub use battery::BatterySpec;

@@ -5,7 +5,9 @@ use std::cell::OnceCell;
 
 use serde_json::Value;
 
-use super::input::{Format, Otherwise, Term, Words};
+use super::input::{Format, Otherwise, Term, Unit, Words};
+use crate::model::mains::Mains;
+use crate::model::units::Kw;
 use crate::text::excerpt;
 
 /// How devices and Home Assistant say that they have no value.
@@ -32,13 +34,15 @@ impl<'a> Payload<'a> {
     }
 
     /// The error gives the cause and the remedy.
-    pub fn read(&self, term: &Term) -> Result<Found, String> {
+    pub fn read(&self, term: &Term, mains: Mains) -> Result<Found, String> {
         let Some(text) = self.text_at(term)? else { return Ok(Found::Absent) };
         let text = text.trim();
+        let number = |unit: &Unit| read_number(text).map(|number| (number - unit.zero) / unit.per);
         match &term.format {
             Format::Words(words) => read_word(text, words),
             _ if is_no_value(text) => Ok(Found::Unknown),
-            Format::Number(unit) => Ok(Found::Value((read_number(text)? - unit.zero) / unit.per)),
+            Format::Number(unit) => Ok(Found::Value(number(unit)?)),
+            Format::PhasePower(unit) => Ok(Found::Value(mains.current(Kw(number(unit)?)).0)),
             Format::NonZero => read_number(text).map(|n| if n == 0.0 { Found::Unknown } else { Found::Value(n) }),
         }
     }

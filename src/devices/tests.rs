@@ -1,8 +1,6 @@
 //! Payloads as the makers document them. `sim::wire` has the round trips.
 
 use chrono::TimeDelta;
-use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 use super::Wiring;
 use crate::config::devices::fixture::Devices;
@@ -181,22 +179,4 @@ fn opendtu_totals_are_not_believed_while_an_inverter_is_missing() {
     assert_eq!(hear(&mut pv, "solar/ac/power", "0"), [Reading::Power(Kw(0.0))]);
     hear(&mut pv, "solar/ac/is_valid", "1");
     assert_eq!(hear(&mut pv, "solar/ac/yieldtotal", "812.5"), [Reading::Counter(Kwh(812.5))]);
-}
-
-proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(5), failure_persistence: None, ..Default::default() })]
-
-    #[test]
-    fn no_payload_gives_a_wild_power(value in r#"-?[0-9]{1,9}(e[0-9]{1,3})?|nan|null|\PC{0,8}"#, form in 0..4usize) {
-        let mut home = wiring(
-            "loads.a.device = { type = 'tasmota', topic = 'a' }\nloads.b.device = { type = 'go-e', topic = 'b' }\n\
-             meter.grid = { type = 'shelly-3em', topic = 'em' }\nbattery.device = { type = 'victron', portal_id = 'v' }",
-        );
-        let forms = ["@", r#"{"value":@}"#, r#"{"ENERGY":{"Power":"@"}}"#, "[0,0,0,0,0,0,0,0,0,0,0,@]"];
-        for topic in home.subscriptions() {
-            for (_, reading) in home.decode(&Message::new(topic, forms[form].replace('@', &value))).readings {
-                prop_assert!(!matches!(reading, Reading::Power(power) if !(-100.0..=100.0).contains(&power.0)));
-            }
-        }
-    }
 }

@@ -26,7 +26,7 @@ pub struct Tracker {
 impl Tracker {
     pub fn new(input: Input, max_power: Kw) -> Self {
         let latest = vec![Latest::default(); input.terms.len()];
-        Self { plausible: input.measure.plausible(max_power), input, latest, gate_open: false }
+        Self { plausible: input.measure.plausible(max_power, input.mains), input, latest, gate_open: false }
     }
 
     pub fn measure(&self) -> Measure {
@@ -39,13 +39,14 @@ impl Tracker {
 
     /// After an error, nothing has changed.
     pub fn take(&mut self, message: &Message, payload: &Payload) -> Result<Option<Reading>, String> {
+        let mains = self.input.mains;
         if let Some(gate) = self.input.gate.as_ref().filter(|gate| gate.field.topic == message.topic) {
-            self.gate_open = payload.read(gate)? == Found::Value(1.0);
+            self.gate_open = payload.read(gate, mains)? == Found::Value(1.0);
         }
         let mut latest = self.latest.clone();
         let (mut heard, mut repeated, mut round_ended) = (false, false, false);
         for (index, (term, slot)) in self.input.terms.iter().zip(&mut latest).enumerate() {
-            let found = if term.field.topic == message.topic { payload.read(term)? } else { Found::Absent };
+            let found = if term.field.topic == message.topic { payload.read(term, mains)? } else { Found::Absent };
             match found {
                 Found::Absent => {}
                 Found::Unknown => slot.value = None,

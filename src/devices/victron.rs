@@ -30,7 +30,7 @@ impl System {
     pub(super) fn grid_inputs(&self, phases: usize) -> Vec<Input> {
         let watts = |phase| self.value(&grid_power(phase));
         let total = Input::combined(Measure::Power, (0..phases).map(|phase| watts(phase).number(Unit::THOUSANDTH)));
-        let current = |phase| Input::new(Measure::PhaseCurrent(phase), watts(phase).number(Unit::WATTS_AS_AMPS));
+        let current = |phase| Input::new(Measure::PhaseCurrent(phase), watts(phase).phase_power(Unit::THOUSANDTH));
         [total].into_iter().chain((0..phases).map(current)).collect()
     }
 

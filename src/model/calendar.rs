@@ -46,6 +46,11 @@ impl Window {
         }
     }
 
+    /// Windows that only touch do not overlap.
+    pub fn overlaps(self, other: Self) -> bool {
+        self.contains(other.start) || other.contains(self.start)
+    }
+
     /// The occurrence that opens on `date`.
     pub fn on(self, zone: Tz, date: NaiveDate) -> Span {
         let opens = date.and_time(self.start);

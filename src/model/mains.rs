@@ -18,6 +18,14 @@ impl Default for Mains {
 }
 
 impl Mains {
+    /// In volts: one leg of split phase has less, and both legs together have more.
+    pub const LEG_BELOW: f64 = 180.0;
+
+    /// Whether this is split phase, whose two phases are called legs.
+    pub fn is_split(self) -> bool {
+        self.phases == 2 && self.volts < Self::LEG_BELOW
+    }
+
     /// The power of `current` on one phase.
     pub fn power(self, current: Amps) -> Kw {
         Kw::from_watts(current.0 * self.volts)

@@ -1,6 +1,8 @@
 //! Text as people save it, turned into text that parsers accept.
 
 pub mod duration;
+#[cfg(test)]
+pub mod extremes;
 pub mod moment;
 pub mod number;
 pub mod table;

@@ -1,6 +1,6 @@
 //! Devices from a piece of configuration that holds nothing else, for tests.
 
-use super::{read_battery_device, read_load_device, read_meters, refuse_shared_switches};
+use super::{read_battery_device, read_load_devices, read_meters};
 use crate::config::read_fragment;
 use crate::devices::{BatterySpec, DeviceSpec, Meters, Wiring};
 use crate::model::device::LoadId;
@@ -18,10 +18,10 @@ impl Devices {
             let all = root.section("loads");
             let tables: Vec<_> =
                 all.iter().flat_map(|all| all.keys().map(|id| (id, all.section(id).unwrap()))).collect();
-            let loads: Vec<_> = tables.iter().map(|(id, table)| (LoadId::from(*id), read_load_device(table))).collect();
-            refuse_shared_switches(tables.iter().zip(&loads).map(|((_, table), (_, spec))| (table, spec)));
+            let devices = read_load_devices(&tables.iter().map(|(_, table)| table).collect::<Vec<_>>());
+            let loads = tables.iter().zip(devices).map(|((id, _), device)| (LoadId::from(*id), device.spec)).collect();
             let battery = root.section("battery").map(|table| read_battery_device(&table));
-            Self { loads, meters: read_meters(root), battery }
+            Self { loads, meters: read_meters(root, Default::default()), battery }
         })
     }
 

@@ -1,8 +1,6 @@
 //! A load's `device` and its other sensors.
 
-use std::collections::HashMap;
-
-use super::{Reader, read_family, sensor, topic};
+use super::{Reader, read_family, sensor, sharing, topic};
 use crate::config::section::Section;
 use crate::devices::input::{Field, Input, Measure, Otherwise, gives};
 use crate::devices::load::Device;
@@ -22,36 +20,41 @@ const FAMILIES: &[(&str, Reader<Device>)] = &[
     ("mqtt", read_generic),
 ];
 
-/// Reads `device`, `power`, `plugged_in`, `soc`, `temperature` and `teslamate`. All may be absent.
-pub fn read_load_device(load: &Section) -> DeviceSpec {
+/// A load's device and sensors.
+#[derive(Debug)]
+pub struct LoadDevice {
+    pub spec: DeviceSpec,
+    /// The position of the first of the loads that take turns at this device.
+    pub shared: Option<usize>,
+}
+
+/// Reads `device`, `power`, `plugged_in`, `soc`, `temperature` and `teslamate` of each load. All may be absent.
+pub fn read_load_devices(loads: &[&Section]) -> Vec<LoadDevice> {
+    let mut specs: Vec<_> = loads.iter().map(|load| read_own(load)).collect();
+    let shared = sharing::first_users(&specs);
+    for ((load, spec), shared) in loads.iter().zip(&mut specs).zip(&shared) {
+        // A charger knows better than the car whether it has a car, but not which one.
+        let knows_plug = spec.abilities().reports_plugged_in && shared.is_none();
+        let mut from_car = load.section("teslamate").map(|table| read_teslamate(&table)).unwrap_or_default();
+        from_car.retain(|input| {
+            !(gives(&spec.sensors, input.measure) || knows_plug && input.measure == Measure::PluggedIn)
+        });
+        spec.sensors.extend(from_car);
+    }
+    sharing::share(loads, &mut specs, &shared);
+    specs.into_iter().zip(shared).map(|(spec, shared)| LoadDevice { spec, shared }).collect()
+}
+
+fn read_own(load: &Section) -> DeviceSpec {
     let table = load.section("device");
     let device = table.as_ref().and_then(|table| read_family(table.require("type", "\"tasmota\""), FAMILIES));
     let sensors =
         [sensor::power(load), sensor::plugged_in(load), sensor::state_of_charge(load), sensor::temperature(load)];
-    let mut spec = DeviceSpec {
+    DeviceSpec {
         device,
         sensors: sensors.into_iter().flatten().collect(),
         lacks_meter: table.and_then(|table| table.get("measures_power")) == Some(false),
         uses_timer: load.has("auto_off"),
-    };
-    let mut from_car = load.section("teslamate").map(|table| read_teslamate(&table)).unwrap_or_default();
-    // The charger knows better than the car whether it has a car.
-    let knows_plug = spec.abilities().reports_plugged_in;
-    from_car
-        .retain(|input| !(gives(&spec.sensors, input.measure) || knows_plug && input.measure == Measure::PluggedIn));
-    spec.sensors.extend(from_car);
-    spec
-}
-
-/// Two loads on one switch would undo each other's commands.
-pub fn refuse_shared_switches<'a, 'b: 'a>(loads: impl IntoIterator<Item = (&'a Section<'b>, &'a DeviceSpec)>) {
-    let mut owners = HashMap::new();
-    for (load, spec) in loads {
-        let Some(topic) = spec.command_topic() else { continue };
-        let owner = *owners.entry(topic.clone()).or_insert(load.name());
-        if owner != load.name() {
-            load.complain("device", format!("{owner} is also switched through {topic}; give each load its own device"));
-        }
     }
 }
 

@@ -3,8 +3,9 @@
 use super::{Reader, battery, load, read_family, sensor, topic};
 use crate::config::section::Section;
 use crate::devices::Meters;
-use crate::devices::input::{Input, Measure};
+use crate::devices::input::{Input, Measure, Term};
 use crate::devices::meter::{Clamps, Meter, MeterFamily, USUAL_MAX_POWER};
+use crate::model::mains::Mains;
 use crate::model::units::Kw;
 
 type Families = &'static [(&'static str, Reader<MeterFamily>)];
@@ -27,16 +28,20 @@ const GRID_ONLY: Families = &[
 const PV_ONLY: Families =
     &[("opendtu", |table| Some(MeterFamily::OpenDtu { topic: topic::stem_or(table, "topic", "solar") }))];
 
-pub fn read_meters(root: &Section) -> Meters {
+pub fn read_meters(root: &Section, mains: Mains) -> Meters {
     let Some(meters) = root.section("meter") else { return Meters::default() };
-    Meters { grid: meters.section("grid").map(|table| grid(&table)), pv: meters.section("pv").map(|table| pv(&table)) }
+    Meters {
+        grid: meters.section("grid").map(|table| grid(&table, mains)),
+        pv: meters.section("pv").map(|table| pv(&table, mains)),
+    }
 }
 
-fn grid(table: &Section) -> Meter {
+fn grid(table: &Section, mains: Mains) -> Meter {
     let import = sensor::sum(table, "import_energy", Measure::Counter, sensor::ENERGY);
     let export = sensor::sum(table, "export_energy", Measure::ExportCounter, sensor::ENERGY);
 
-    let mut meter = meter(table, GRID_ONLY, [sensor::power(table), import, export].into_iter().flatten().collect());
+    let mut meter =
+        meter(table, mains, GRID_ONLY, [sensor::power(table), import, export].into_iter().flatten().collect());
     meter.sensors.extend(phases(table));
     if let Some(MeterFamily::ShellyGen1(clamps) | MeterFamily::ShellyGen2(clamps)) = &mut meter.family
         && clamps.channel.is_none()
@@ -46,12 +51,12 @@ fn grid(table: &Section) -> Meter {
     meter
 }
 
-fn pv(table: &Section) -> Meter {
+fn pv(table: &Section, mains: Mains) -> Meter {
     let sensors = [sensor::power(table), sensor::sum(table, "energy", Measure::Counter, sensor::ENERGY)];
-    meter(table, PV_ONLY, sensors.into_iter().flatten().collect())
+    meter(table, mains, PV_ONLY, sensors.into_iter().flatten().collect())
 }
 
-fn meter(table: &Section, special: Families, sensors: Vec<Input>) -> Meter {
+fn meter(table: &Section, mains: Mains, special: Families, sensors: Vec<Input>) -> Meter {
     if !table.has("type") && sensors.is_empty() {
         table.complain("type", "names no meter; add a type, or a line such as power = { topic = \"home/power\" }");
     }
@@ -59,12 +64,14 @@ fn meter(table: &Section, special: Families, sensors: Vec<Input>) -> Meter {
         family: table.has("type").then(|| read_family(table, &[SHELLIES, special].concat())).flatten(),
         sensors,
         max_power: table.number("max_power_kw", 1.0..=1000.0).map_or(USUAL_MAX_POWER, Kw),
+        mains,
     }
 }
 
 fn phases(table: &Section) -> Vec<Input> {
-    let read = |key, units| table.sections(key).iter().map(|phase| sensor::number(phase, units)).collect::<Vec<_>>();
-    let (currents, powers) = (read("phase_current", sensor::CURRENT), read("phase_power", sensor::PHASE_POWER));
+    let read = |key, term: fn(&Section) -> Term| table.sections(key).iter().map(term).collect::<Vec<_>>();
+    let currents = read("phase_current", |phase| sensor::number(phase, sensor::CURRENT));
+    let powers = read("phase_power", sensor::phase_power);
     if !currents.is_empty() && !powers.is_empty() {
         table.complain("phase_power", "phase_current and phase_power say the same; keep one");
     }

@@ -4,6 +4,7 @@ mod battery;
 mod load;
 mod meter;
 mod sensor;
+mod sharing;
 pub mod topic;
 
 #[cfg(test)]
@@ -12,7 +13,7 @@ pub mod fixture;
 mod tests;
 
 pub use battery::read_battery_device;
-pub use load::{read_load_device, refuse_shared_switches};
+pub use load::{LoadDevice, read_load_devices};
 pub use meter::read_meters;
 
 use super::section::Section;

@@ -10,7 +10,6 @@ pub type Units = &'static [(&'static str, Unit)];
 pub const POWER: Units = &[("W", Unit::THOUSANDTH), ("kW", Unit::SAME)];
 pub const ENERGY: Units = &[("kWh", Unit::SAME), ("Wh", Unit::THOUSANDTH)];
 pub const CURRENT: Units = &[("A", Unit::SAME), ("mA", Unit::THOUSANDTH)];
-pub const PHASE_POWER: Units = &[("W", Unit::WATTS_AS_AMPS), ("kW", Unit::KILOWATTS_AS_AMPS)];
 const CHARGE: Units = &[("%", Unit::SAME), ("fraction", Unit::per(0.01))];
 const FAHRENHEIT: Unit = Unit { per: 1.8, zero: 32.0 };
 const TEMPERATURE: Units = &[("C", Unit::SAME), ("°C", Unit::SAME), ("F", FAHRENHEIT), ("°F", FAHRENHEIT)];
@@ -53,6 +52,10 @@ pub fn sum(parent: &Section, key: &str, measure: Measure, units: Units) -> Optio
 
 pub fn number(table: &Section, units: Units) -> Term {
     field(table).number(unit(table, units))
+}
+
+pub fn phase_power(table: &Section) -> Term {
+    field(table).phase_power(unit(table, POWER))
 }
 
 pub fn unit(table: &Section, units: Units) -> Unit {

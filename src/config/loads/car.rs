@@ -2,7 +2,7 @@
 
 use chrono::{NaiveTime, TimeDelta, Weekday};
 
-use super::Common;
+use super::{Common, never_runs, phases};
 use crate::config::section::Section;
 use crate::config::values::parse_days;
 use crate::model::calendar::Days;
@@ -11,19 +11,12 @@ use crate::model::load::{LoadKind, WeeklyTimes};
 use crate::model::units::{Amps, Kw, Kwh, Percent};
 use crate::model::words;
 
-/// 32 A on one phase; anything more must be on three.
-const ONE_PHASE_MOST: Kw = Kw(7.4);
-
 pub fn read(load: &Common) -> Option<LoadKind> {
     let table = load.table;
     let percent = |key| table.number(key, 1.0..=100.0).map(Percent);
-    let phases = table.parse("phases", |phases: i64| match phases {
-        1 => Ok(1),
-        3 => Ok(3),
-        _ => Err("is not a number of phases; use 1 or 3".to_owned()),
-    });
-    let fast_power = table.number("fast_power_kw", 0.5..=150.0).map(Kw);
-    let mut car = Car {
+    let fast_power = table.number("fast_power_kw", 0.5..=150.0).map(Kw).or(load.power);
+    let min_current = Amps(table.whole::<u8>("min_amps", 6..=32).unwrap_or(6).into());
+    let car = Car {
         energy: table.number("energy_kwh", 0.001..=300.0).map(Kwh),
         capacity: table.number("capacity_kwh", 1.0..=300.0).map(Kwh),
         target: percent("target_percent").unwrap_or(Percent(80.0)),
@@ -33,14 +26,9 @@ pub fn read(load: &Common) -> Option<LoadKind> {
             .duration("fast_limit", TimeDelta::seconds(1)..=TimeDelta::days(1))
             .unwrap_or(TimeDelta::hours(6)),
         curve: table.parse("curve", curve).unwrap_or_default(),
-        supply: Supply {
-            phases: 1,
-            volts: load.home.mains.volts,
-            min_current: Amps(table.whole::<u8>("min_amps", 6..=32).unwrap_or(6).into()),
-        },
-        fast_power: fast_power.or(load.power)?,
+        supply: phases::of_charger(load, load.power?, fast_power?, min_current),
+        fast_power: fast_power?,
     };
-    car.supply.phases = phases.unwrap_or(if load.power? > ONE_PHASE_MOST { 3 } else { 1 });
     check(load, &car, load.power?);
     Some(LoadKind::Car(car))
 }
@@ -61,12 +49,14 @@ fn check(load: &Common, car: &Car, power: Kw) {
     if car.floor > Some(car.target) {
         table.complain("floor_percent", format!("floor_percent is above target_percent = {}; lower it", car.target.0));
     }
-    if load.device.sets_current && car.supply.current_within(power.min(car.fast_power)) < car.supply.min_current {
-        let least = car.supply.min_power().0;
+    if load.windows.len() > 1 && !car.departures.is_empty() {
         table.complain(
-            "power_kw",
-            format!("the charger cannot go below {least:.2} kW; raise power_kw, or set phases = 1"),
+            "departure",
+            "departure replaces a window's end, but there are several; remove it, or keep one window",
         );
+    }
+    if load.device.sets_current {
+        check_least_current(load, car.supply, power.min(car.fast_power));
     }
     if let Some(limit) = load
         .home
@@ -85,6 +75,24 @@ fn check(load: &Common, car: &Car, power: Kw) {
             &format!("energy_kwh = {} takes {}, which", energy.0, words::duration(time)),
             time,
         );
+    }
+}
+
+/// The least current must fit both the charger's power and the home's limit.
+fn check_least_current(load: &Common, supply: Supply, power: Kw) {
+    let mistake = |supply: Supply| {
+        let least = supply.min_power();
+        let too_low =
+            format!("the charger cannot go below {:.2} kW; raise power_kw, or lower phases or min_amps", least.0);
+        (supply.current_within(power) < supply.min_current).then_some(too_low).or_else(|| never_runs(least, load.home))
+    };
+    let Some(text) = mistake(supply) else { return };
+    // An assumption is no reason to refuse a file.
+    let assumes_both_legs = load.home.mains.is_split() && load.phases != Some(2);
+    if assumes_both_legs && mistake(Supply { phases: 1, ..supply }).is_none() {
+        load.table.ask(format_args!("is the charger on both legs, as was assumed (phases = 2)? Then {text}"));
+    } else {
+        load.table.complain("power_kw", text);
     }
 }
 

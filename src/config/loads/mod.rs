@@ -1,11 +1,15 @@
 //! The `[loads.*]` tables.
 
 mod car;
+mod phases;
+#[cfg(test)]
+mod tests;
 mod timed;
+mod windows;
 
 use chrono::TimeDelta;
 
-use super::devices::{read_load_device, refuse_shared_switches};
+use super::devices::{LoadDevice, read_load_devices};
 use super::home::Home;
 use super::section::Section;
 use crate::devices::DeviceSpec;
@@ -28,7 +32,9 @@ struct Common<'a> {
     table: &'a Section<'a>,
     home: &'a Home,
     power: Option<Kw>,
-    window: Option<Window>,
+    windows: &'a [Window],
+    /// As the file states them.
+    phases: Option<u8>,
     device: Abilities,
 }
 
@@ -49,14 +55,18 @@ pub fn read(root: &Section, home: &Home) -> Vec<(Load, DeviceSpec)> {
         return Vec::new();
     }
     let tables: Vec<(&str, Section)> = all.keys().filter_map(|id| Some((id, all.section(id)?))).collect();
-    let devices: Vec<DeviceSpec> = tables.iter().map(|(_, table)| read_load_device(table)).collect();
-    refuse_shared_switches(tables.iter().map(|(_, table)| table).zip(&devices));
+    let devices = read_load_devices(&tables.iter().map(|(_, table)| table).collect::<Vec<_>>());
     tables.iter().for_each(|(id, _)| check_id(&all, id));
-    let loads = tables
-        .iter()
-        .zip(devices)
-        .filter_map(|((id, table), device)| Some((read_load(id, table, device.abilities(), home)?, device)));
+    let loads = tables.iter().zip(devices).filter_map(|((id, table), LoadDevice { spec, shared })| {
+        let shared_device = shared.map(|first| tables[first].0.into());
+        Some((Load { shared_device, ..read_load(id, table, spec.abilities(), home)? }, spec))
+    });
     let loads: Vec<_> = loads.collect();
+    // Each window is a job in the plan, as a load of its own would be.
+    if loads.iter().map(|(load, _)| load.windows.len().max(1)).sum::<usize>() > MOST_LOADS {
+        let text = format!("there are more than {MOST_LOADS} loads, with each window counted as one; remove some");
+        root.complain("loads", text);
+    }
     tables.iter().for_each(|(id, table)| check_order(id, table, &tables, &loads));
     loads
 }
@@ -74,9 +84,10 @@ fn check_id(all: &Section, id: &str) {
 
 fn read_load(id: &str, table: &Section, device: Abilities, home: &Home) -> Option<Load> {
     let power = table.require("power_kw", "2.4").number("power_kw", 0.005..=100.0).map(Kw);
-    let window: Option<Window> = table.get("window");
+    let windows = table.parse("window", windows::read).unwrap_or_default();
+    let stated_phases = phases::stated(table, home);
     let kind = match table.require("kind", "\"interruptible\"").choice("kind", KINDS) {
-        Some(read_kind) => read_kind(&Common { table, home, power, window, device }),
+        Some(read_kind) => read_kind(&Common { table, home, power, windows: &windows, phases: stated_phases, device }),
         None => {
             table.skip_unread();
             None
@@ -86,12 +97,16 @@ fn read_load(id: &str, table: &Section, device: Abilities, home: &Home) -> Optio
         let fits = name.chars().count() <= LONGEST_NAME && !name.contains(char::is_control);
         fits.then_some(name).ok_or_else(|| format!("is not a name; use one line of up to {LONGEST_NAME} characters"))
     });
+    let phases = match &kind {
+        Some(LoadKind::Car(car)) => car.supply.phases,
+        _ => phases::of_appliance(table, home, stated_phases, power.unwrap_or_default()),
+    };
     let day = TimeDelta::days(1);
     let safe_states = [("keep", SafeState::Keep), ("on", SafeState::On), ("off", SafeState::Off)];
     let load = Load {
         id: id.into(),
         name: name.unwrap_or_else(|| id.to_owned()),
-        windows: Vec::from_iter(window),
+        windows,
         days: table.get("days").unwrap_or(Days::ALL),
         rank: table.whole("rank", 1..=99).unwrap_or(USUAL_RANK),
         min_on: table.duration("min_on", TimeDelta::zero()..=day).unwrap_or_default(),
@@ -101,12 +116,8 @@ fn read_load(id: &str, table: &Section, device: Abilities, home: &Home) -> Optio
         group: table.get("group"),
         max_price: table.number("max_price", -10.0 * home.per_euro()..=10.0 * home.per_euro()).map(Price),
         follows_sun: table.get("follow_sun").unwrap_or(true),
-        phase: table.whole::<usize>("phase", 1..=3).map(|phase| phase - 1),
-        phases: match &kind {
-            Some(LoadKind::Car(car)) => car.supply.phases,
-            _ if power > Some(Kw(3.7)) && !table.has("phase") => home.mains.phases,
-            _ => 1,
-        },
+        phase: phases::first(table, home, phases),
+        phases,
         shared_device: None,
         safe_state: table.choice("safe_state", &safe_states).unwrap_or_default(),
         auto_off: table.duration("auto_off", TimeDelta::minutes(1)..=TimeDelta::minutes(100)),
@@ -145,14 +156,19 @@ fn check_load(load: &Load, table: &Section, home: &Home) {
     if table.has("days") && !table.has("window") {
         table.complain("days", "days says when the window opens, but there is none; add window, or remove days");
     }
-    let least = load.car().filter(|_| load.device.sets_current).map_or(load.power, |car| car.supply.min_power());
-    if let Some(limit) = home.import_limit.filter(|limit| least > *limit && !load.is_fixed()) {
-        let text = format!(
-            "it needs {} kW, and so can never run under import_limit_kw = {}; correct one of them",
-            least.0, limit.0
-        );
+    let takes_current = load.car().is_some() && load.device.sets_current;
+    if let Some(text) = never_runs(load.power, home).filter(|_| !load.is_fixed() && !takes_current) {
         table.complain("power_kw", text);
     }
+}
+
+/// The mistake of a load whose `least` power is more than the home may draw.
+fn never_runs(least: Kw, home: &Home) -> Option<String> {
+    let limit = home.import_limit.filter(|limit| least > *limit)?;
+    Some(format!(
+        "it needs {} kW, and so can never run under import_limit_kw = {}; correct one of them",
+        least.0, limit.0
+    ))
 }
 
 /// `after` must name another switched load, and must not lead back to this one.
@@ -174,9 +190,13 @@ fn check_order(id: &str, table: &Section, tables: &[(&str, Section)], loads: &[(
 }
 
 impl Common<'_> {
-    /// Complains at `key`, shown as `what`, unless `run` fits the window.
+    fn shortest_window(&self) -> Option<Window> {
+        self.windows.iter().copied().min_by_key(|window| window.length())
+    }
+
+    /// Complains at `key`, shown as `what`, unless `run` fits every window.
     fn check_fit(&self, key: &str, what: &str, run: TimeDelta) {
-        if let Some(window) = self.window.filter(|window| run > window.length() + TimeDelta::seconds(1)) {
+        if let Some(window) = self.shortest_window().filter(|window| run > window.length() + TimeDelta::seconds(1)) {
             let length = words::duration(window.length());
             self.table.complain(
                 key,

@@ -3,6 +3,7 @@
 use chrono::TimeDelta;
 
 use super::Common;
+use crate::model::calendar::Window;
 use crate::model::load::{Cycle, LoadKind, Tank};
 use crate::model::units::{Celsius, Kw};
 
@@ -18,7 +19,12 @@ fn run(load: &Common) -> Option<TimeDelta> {
 
 pub fn fixed(load: &Common) -> Option<LoadKind> {
     load.table.require("window", "\"18:00-19:00\"");
-    Some(LoadKind::Fixed { run: run(load).or(load.window.map(|window| window.length()))? })
+    let shortest = load.shortest_window().map(Window::length);
+    if !load.table.has("run") && load.windows.iter().any(|window| Some(window.length()) != shortest) {
+        load.table
+            .complain("window", "the windows differ in length; add run, or make each window a fixed load of its own");
+    }
+    Some(LoadKind::Fixed { run: run(load).or(shortest)? })
 }
 
 pub fn interruptible(load: &Common) -> Option<LoadKind> {
@@ -47,7 +53,7 @@ fn tank(load: &Common) -> Option<Tank> {
     }
     let given = run(load);
     let tank = Tank { litres: litres?, target, floor, maximum, weekly_hygiene, blind_run: TimeDelta::zero() };
-    let from_cold = (tank.energy_to_heat(COLD_WATER, target) / load.power?).min(load.window?.length());
+    let from_cold = (tank.energy_to_heat(COLD_WATER, target) / load.power?).min(load.shortest_window()?.length());
     Some(Tank { blind_run: given.unwrap_or(from_cold), ..tank })
 }
 

@@ -45,7 +45,7 @@ impl Demo {
         let settings = config.settings();
         let spec =
             HomeSpec { zone: settings.zone, loads: settings.loads, metering: settings.metering, ..HomeSpec::default() };
-        let wire = Wire::new(config.devices(), config.meters.clone(), config.battery_device());
+        let wire = Wire::new(config.devices(), config.meters.clone(), config.battery_device(), config.home.mains);
         Ok(Self { home: Home::new(spec, start), wire, config, clock })
     }
 

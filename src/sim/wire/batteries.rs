@@ -71,7 +71,7 @@ impl Emulator for Venus {
     fn speak(&self, state: &State) -> Vec<Message> {
         let values: Vec<_> = match self.phases {
             _ if !self.awake => Vec::new(),
-            Some(phases) => (0..phases).map(|phase| state.phase_power(phase, phases).map(watts)).collect(),
+            Some(phases) => (0..phases).map(|phase| state.phase_power(phase).map(watts)).collect(),
             None => vec![state.charge.map(|charge| charge.0), state.watts()],
         };
         let notify = |(path, value)| Message::new(format!("N/{path}"), json!({"value": value}).to_string());

@@ -7,7 +7,7 @@ use super::state::State;
 use super::{Around, Emulator, retained, split, text, will, word};
 use crate::devices::{evcc, generic, go_e, openevse};
 use crate::model::device::Command;
-use crate::model::units::Amps;
+use crate::model::units::{Amps, Kw};
 use crate::mqtt::Message;
 
 const ON: Command = Command::On { current: None, auto_off: None };
@@ -85,8 +85,10 @@ impl Emulator for WithCurrent<go_e::Charger> {
             _ => 3,
         });
         let meter = state.watts().map(|watts| {
-            let (amps, each) = (watts / 690.0, watts / 3.0);
-            json!([230, 230, 230, 0, amps, amps, amps, each, each, each, 0, watts, 100, 100, 100, 0])
+            let each = [0, 1, 2].map(|phase| state.phase_power(phase).unwrap_or_default());
+            let (volts, [a1, a2, a3]) = (state.mains.volts, each.map(|power| state.mains.current(power).0));
+            let [w1, w2, w3] = each.map(Kw::watts);
+            json!([volts, volts, volts, 0, a1, a2, a3, w1, w2, w3, 0, watts, 100, 100, 100, 0])
         });
         let limit = text(state.limit.map(|limit| limit.0));
         split(

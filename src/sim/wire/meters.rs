@@ -43,7 +43,7 @@ impl Emulator for Shelly {
     fn speak(&self, state: &State) -> Vec<Message> {
         let Clamps { topic, channel, inverted, .. } = &self.clamps;
         let signed = |power: Option<Kw>| power.map(|power| watts(if *inverted { -power } else { power }));
-        let phase = |phase| signed(state.phase_power(phase, 3));
+        let phase = |phase| signed(state.phase_power(phase));
         let mut counters = [state.counter, state.export_counter].map(|energy| energy.map(Kwh::watt_hours));
         counters.rotate_left((*inverted).into());
         let [forward, returned] = counters;
@@ -94,7 +94,7 @@ impl Emulator for DsmrReader {
         ];
         let mut messages = [split(&stem, counters), both_ways("electricity", "", state.power)].concat();
         for phase in 0..3 {
-            messages.extend(both_ways("phase", &format!("_l{}", phase + 1), state.phase_power(phase, 3)));
+            messages.extend(both_ways("phase", &format!("_l{}", phase + 1), state.phase_power(phase)));
         }
         retained(messages)
     }

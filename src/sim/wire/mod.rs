@@ -19,6 +19,7 @@ use crate::devices::input::Input;
 use crate::devices::load::Device;
 use crate::devices::{BatterySpec, DeviceSpec, Meters};
 use crate::model::device::{Command, LoadId, Reading, Subject};
+use crate::model::mains::Mains;
 use crate::model::units::Kw;
 use crate::mqtt::Message;
 use state::State;
@@ -64,6 +65,7 @@ struct Node {
 #[derive(Debug)]
 pub struct Wire {
     nodes: Vec<Node>,
+    mains: Mains,
     house: Kw,
 }
 
@@ -72,6 +74,7 @@ impl Wire {
         loads: impl IntoIterator<Item = (LoadId, DeviceSpec)>,
         meters: Meters,
         battery: Option<BatterySpec>,
+        mains: Mains,
     ) -> Self {
         let node = |subject, device, sensors| Node { subject, device, sensors, is_on: false, announced: None };
         let loads = loads.into_iter().map(|(id, spec)| node(Subject::Load(id), spec.device.map(switch), spec.sensors));
@@ -80,7 +83,7 @@ impl Wire {
                 meter.map(|meter| node(subject, meter.family.map(meters::emulator), meter.sensors))
             });
         let battery = battery.map(|spec| node(Subject::Battery, Some(batteries::emulator(spec.device)), spec.sensors));
-        Self { nodes: loads.chain(meters).chain(battery).collect(), house: Kw::ZERO }
+        Self { nodes: loads.chain(meters).chain(battery).collect(), mains, house: Kw::ZERO }
     }
 
     pub fn subscriptions(&self) -> Vec<String> {
@@ -111,14 +114,14 @@ impl Wire {
 
     /// What the devices publish for these readings. A subject with no reading stays silent.
     pub fn report(&mut self, readings: &[(Subject, Reading)]) -> Vec<Message> {
-        let power_of = |subject| State::of(&subject, readings).and_then(|state| state.power);
+        let power_of = |subject| State::of(&subject, readings, self.mains).and_then(|state| state.power);
         if let Some(grid) = power_of(Subject::Grid) {
             self.house = grid - power_of(Subject::Battery).unwrap_or_default();
         }
         let mut messages = Vec::new();
         let mut sensors = sensors::Sensors::default();
         for node in &mut self.nodes {
-            let Some(state) = State::of(&node.subject, readings) else { continue };
+            let Some(state) = State::of(&node.subject, readings, self.mains) else { continue };
             node.is_on = state.is_on.unwrap_or(node.is_on);
             if node.announced.replace(!state.offline) != Some(!state.offline) {
                 messages.extend(node.device.as_ref().and_then(|device| device.availability(!state.offline)));

@@ -76,7 +76,7 @@ impl Emulator for Tasmota {
             1 => json!(watts.round()),
             relay => (1..=relay).map(|channel| if channel == relay { watts.round() } else { 0.0 }).collect(),
         });
-        let sensor = power.map(|power| json!({"ENERGY": {"Power": power, "Voltage": 230}}));
+        let sensor = power.map(|power| json!({"ENERGY": {"Power": power, "Voltage": state.mains.volts}}));
         let replies = split(&self.stem("stat"), [("RESULT", text(result)), (&self.relay(), relay)]);
         [replies, split(&self.stem("tele"), [("SENSOR", text(sensor))])].concat()
     }

@@ -4,6 +4,7 @@ use serde_json::{Map, Value, json};
 
 use super::state::State;
 use crate::devices::input::{Format, Input, Measure, Term};
+use crate::model::units::Amps;
 use crate::mqtt::Message;
 
 #[derive(Debug, Default)]
@@ -14,16 +15,20 @@ impl Sensors {
     pub fn show(&mut self, input: &Input, state: &State) {
         let Some(value) = value_of(input.measure, state) else { return };
         for (index, term) in input.terms.iter().enumerate() {
+            let share = value / input.terms.len() as f64;
             match term.format {
                 Format::Words(_) => self.write(term, if index == 0 { value } else { 1.0 }),
-                _ => self.write(term, value / input.terms.len() as f64),
+                Format::PhasePower(_) => self.write(term, state.mains.power(Amps(share)).0),
+                _ => self.write(term, share),
             }
         }
     }
 
     pub fn write(&mut self, term: &Term, value: f64) {
         let shown = match &term.format {
-            Format::Number(unit) => json!(((value * unit.per + unit.zero) * 1e6).round() / 1e6),
+            Format::Number(unit) | Format::PhasePower(unit) => {
+                json!(((value * unit.per + unit.zero) * 1e6).round() / 1e6)
+            }
             Format::NonZero => json!(value),
             Format::Words(words) => {
                 json!(if value == 0.0 { &words.no } else { &words.yes }.first().map_or("", String::as_str))

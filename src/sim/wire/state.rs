@@ -1,12 +1,12 @@
 //! The readings of one subject, gathered.
 
 use crate::model::device::{Reading, Subject};
+use crate::model::mains::Mains;
 use crate::model::units::{Amps, Celsius, Kw, Kwh, Percent};
-
-const VOLTS: f64 = 230.0;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct State {
+    pub mains: Mains,
     pub offline: bool,
     pub is_on: Option<bool>,
     pub power: Option<Kw>,
@@ -26,10 +26,10 @@ pub fn watts(power: Kw) -> f64 {
 }
 
 impl State {
-    pub fn of(subject: &Subject, readings: &[(Subject, Reading)]) -> Option<Self> {
+    pub fn of(subject: &Subject, readings: &[(Subject, Reading)], mains: Mains) -> Option<Self> {
         let mut own = readings.iter().filter(|(about, _)| about == subject).peekable();
         own.peek()?;
-        let mut state = Self::default();
+        let mut state = Self { mains, ..Self::default() };
         own.for_each(|(_, reading)| state.note(*reading));
         Some(state)
     }
@@ -56,9 +56,11 @@ impl State {
         self.power.map(watts)
     }
 
-    /// One of `phases`. Where no currents are known, each has an equal share.
-    pub fn phase_power(&self, phase: usize, phases: usize) -> Option<Kw> {
-        let current = self.currents.get(phase).copied().flatten().filter(|_| phases == 3);
-        current.map(|current| Kw::from_watts(current.0 * VOLTS)).or(self.power.map(|power| power / phases as f64))
+    /// Where no currents are known, each of the home's phases has an equal share. Any other carries nothing.
+    pub fn phase_power(&self, phase: usize) -> Option<Kw> {
+        let phases = self.mains.phases;
+        let share = if phase < phases.into() { 1.0 / f64::from(phases) } else { 0.0 };
+        let current = self.currents.get(phase).copied().flatten();
+        current.map(|current| self.mains.power(current)).or(self.power.map(|power| power * share))
     }
 }

@@ -3,10 +3,12 @@
 use chrono::TimeDelta;
 
 use super::Wire;
+use crate::config::Config;
 use crate::config::devices::fixture::Devices;
 use crate::devices::Wiring;
 use crate::model::device::{BatteryCommand, BatteryMode, Command, Reading, Subject};
 use crate::model::load::LoadKind;
+use crate::model::mains::Mains;
 use crate::model::series::{Point, Series};
 use crate::model::time::{Span, at};
 use crate::model::units::{Amps, Kw, Percent};
@@ -58,7 +60,7 @@ impl Bench {
             ..HomeSpec::default()
         };
         let wiring = devices.wiring();
-        let wire = Wire::new(devices.loads, devices.meters, devices.battery);
+        let wire = Wire::new(devices.loads, devices.meters, devices.battery, Mains::default());
         let mut bench = Self { wiring, wire, home: Home::new(spec, start) };
         bench.send(bench.wiring.keepalives(true));
         bench.report();
@@ -206,6 +208,27 @@ fn every_meter_gives_the_true_power_counters_and_currents() {
         );
         let answers = text.contains("grid = { type = 'sh") || text.contains("victron");
         assert_eq!(!bench.command(Subject::Grid, Command::Query).is_empty(), answers, "{text}");
+    }
+}
+
+#[test]
+fn watts_per_phase_become_amps_at_the_voltage_of_the_home() {
+    for meter in [
+        "type = 'shelly-3em'\ntopic = 'em'",
+        "type = 'shelly-pro-3em'\ntopic = 'em'",
+        "type = 'dsmr-reader'",
+        "type = 'victron'\nportal_id = 'c0'",
+        "power.topic = 'p'\nphase_power = [{ topic = 'l1' }, { topic = 'l2', unit = 'kW' }]",
+    ] {
+        let config =
+            Config::example(&format!("[home]\ntimezone = 'America/Denver'\nvolts = 240\n[meter.grid]\n{meter}"));
+        let (mut wiring, mut wire) = (config.wiring(), Wire::new([], config.meters.clone(), None, config.home.mains));
+        wire.decode(&Message::new("R/c0/keepalive", ""));
+        let messages = wire.report(&[(Subject::Grid, Reading::Power(Kw(4.8)))]);
+        let readings = messages.iter().flat_map(|message| wiring.decode(message).readings);
+        let mut heard: Vec<_> = readings.filter_map(rounded).collect();
+        heard.sort();
+        assert_eq!(heard, ["Grid L0 20.000", "Grid L1 20.000", "Grid power 4.800"], "{meter}");
     }
 }
 
