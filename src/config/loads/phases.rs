@@ -21,10 +21,10 @@ pub fn stated(table: &Section, home: &Home) -> Option<u8> {
     within_home(table, home, "phases", phases)
 }
 
-/// The first of a load's `phases`, counted from 0. None where it is on all of them, or they do not run upward.
+/// The first of a load's `phases`, counted from 0. None where it is on all of them.
 pub fn first(table: &Section, home: &Home, phases: u8) -> Option<usize> {
     let first = within_home(table, home, "phase", table.whole("phase", 1..=3)?)? - 1;
-    (phases < home.mains.phases && first + phases <= home.mains.phases).then_some(first.into())
+    (phases < home.mains.phases).then_some(first.into())
 }
 
 fn within_home(table: &Section, home: &Home, key: &str, number: u8) -> Option<u8> {

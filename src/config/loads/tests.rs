@@ -166,7 +166,7 @@ fn a_load_draws_on_no_more_phases_than_the_home_has() {
         (VIENNA, "power_kw = 6", (None, 3)),
         (VIENNA, "power_kw = 6\nphase = 3", (Some(2), 1)),
         (VIENNA, "power_kw = 6\nphase = 2\nphases = 2", (Some(1), 2)),
-        (VIENNA, "power_kw = 6\nphase = 3\nphases = 2", (None, 2)),
+        (VIENNA, "power_kw = 6\nphase = 3\nphases = 2", (Some(2), 2)),
         (VIENNA, "power_kw = 3\nphases = 3", (None, 3)),
         (&one_phase, "power_kw = 6", (None, 1)),
         (NEW_YORK, "power_kw = 1.2\nphase = 2", (Some(1), 1)),
