@@ -5,7 +5,7 @@ use chrono_tz::Tz;
 use serde::Deserialize;
 
 use crate::config::home::Home;
-use crate::ledger::{ALL_TIME, Grouping, Report, ReportBuilder};
+use crate::ledger::{ALL_TIME, Grouping, LedgerReport as Report, ReportBuilder};
 use crate::model::calendar::midnight;
 use crate::model::time::Span;
 use crate::store::{Store, StoreError};

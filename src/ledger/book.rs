@@ -16,6 +16,8 @@ const ROWS_KEPT: usize = 16 * 96;
 pub struct Book {
     rows: BTreeMap<Time, Row>,
     changed: BTreeSet<Time>,
+    /// The oldest row that has changed since the last `refresh`.
+    stale_from: Option<Time>,
     /// Rows that were retired before their last change was taken.
     leaving: Vec<Row>,
     pub has_pv: bool,
@@ -23,7 +25,8 @@ pub struct Book {
 
 impl Book {
     pub fn new(rows: impl Iterator<Item = Row>, has_pv: bool) -> Self {
-        Self { rows: rows.map(|row| (row.start, row)).collect(), changed: BTreeSet::new(), leaving: Vec::new(), has_pv }
+        let rows = rows.map(|row| (row.start, row)).collect();
+        Self { rows, changed: BTreeSet::new(), stale_from: None, leaving: Vec::new(), has_pv }
     }
 
     /// The rows that `span` touches.
@@ -34,6 +37,7 @@ impl Book {
     /// The row of `slot`, which is opened at the prices in force if there is none.
     pub fn edit(&mut self, slot: Span, prices: Prices) -> &mut Row {
         self.changed.insert(slot.start);
+        self.mark_stale(slot.start);
         self.rows.entry(slot.start).or_insert_with(|| Row::empty(slot.start, prices(slot), self.has_pv))
     }
 
@@ -42,14 +46,31 @@ impl Book {
     }
 
     /// Changes the rows that there are in `span`, newest first.
-    pub fn revise(&mut self, span: Span, mut change: impl FnMut(&mut Row)) {
-        for (start, row) in self.rows.range_mut(starts_over(span)).rev() {
-            let before = *row;
-            change(row);
-            if *row != before {
-                self.changed.insert(*start);
-            }
+    pub fn revise(&mut self, span: Span, change: impl FnMut(&mut Row)) {
+        let rows = self.rows.range_mut(starts_over(span)).rev().map(|(_, row)| row);
+        if let Some(oldest) = change_each(rows, change, &mut self.changed) {
+            self.mark_stale(oldest);
         }
+    }
+
+    fn mark_stale(&mut self, start: Time) {
+        self.stale_from = Some(self.stale_from.map_or(start, |stale| stale.min(start)));
+    }
+
+    pub fn stale_from(&self) -> Option<Time> {
+        self.stale_from
+    }
+
+    /// Brings what is derived up to date in the oldest changed row and all after it, oldest first.
+    pub fn refresh(&mut self, derive: impl FnMut(&mut Row)) {
+        if let Some(stale) = self.stale_from.take() {
+            change_each(self.rows.range_mut(stale..).map(|(_, row)| row), derive, &mut self.changed);
+        }
+    }
+
+    /// The rows before `start`, newest first.
+    pub fn before(&self, start: Time) -> impl Iterator<Item = &Row> {
+        self.rows.range(..start).rev().map(|(_, row)| row)
     }
 
     pub fn take_changed(&mut self) -> Vec<Row> {
@@ -67,6 +88,24 @@ impl Book {
         self.leaving.extend(rows.iter().filter(|row| self.changed.remove(&row.start)));
         Some((hour, rows))
     }
+}
+
+/// Notes each row that really changes, and returns the start of the last one.
+fn change_each<'a>(
+    rows: impl Iterator<Item = &'a mut Row>,
+    mut change: impl FnMut(&mut Row),
+    changed: &mut BTreeSet<Time>,
+) -> Option<Time> {
+    let mut last = None;
+    for row in rows {
+        let before = *row;
+        change(row);
+        if *row != before {
+            changed.insert(row.start);
+            last = Some(row.start);
+        }
+    }
+    last
 }
 
 fn starts_over(span: Span) -> std::ops::Range<Time> {

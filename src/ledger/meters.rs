@@ -58,7 +58,8 @@ impl Flow {
         let measured = match self {
             Self::Import => &mut row.grid_ms,
             Self::Pv => &mut row.pv_ms,
-            Self::Export | Self::Battery => return,
+            Self::Battery => return row.own_logic.iter_mut().for_each(|own| own.metered = true),
+            Self::Export => return,
         };
         *measured += milliseconds;
         // A quarter-hour is measured twice when the clock is put back.

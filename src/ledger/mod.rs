@@ -1,7 +1,9 @@
 //! Readings to energy and money, in rows of a quarter-hour.
 
+mod battery;
 mod book;
 mod counter;
+mod loads;
 mod meters;
 mod render;
 mod report;
@@ -20,11 +22,12 @@ use crate::model::load::Battery;
 use crate::model::tariff::{CapacityTariff, Quote};
 use crate::model::time::{Span, Time};
 use crate::model::units::{Kw, Kwh};
-use book::{Book, pieces, whole_watt_hours};
+use battery::HeardCharge;
+use book::Book;
 use meters::{Flow, Meter};
-pub use report::{Grouping, Report, ReportBuilder};
-pub use row::Row;
-use row::{SLOT, energy, worth};
+pub use report::{Grouping, LedgerReport, ReportBuilder};
+pub use row::{OwnLogic, Row};
+use row::{SLOT, energy};
 use totals::Sums;
 pub use totals::Totals;
 
@@ -73,6 +76,7 @@ pub struct LedgerState {
     closed_until: Option<Time>,
     meters: [Meter; 4],
     loads_remainder_wh: f64,
+    battery_charge: Option<HeardCharge>,
     /// Rows before this are only in the store, and never change again.
     retired_until: Option<Time>,
     retired: Sums,
@@ -99,7 +103,14 @@ pub struct Ledger {
 impl Ledger {
     pub fn new(settings: LedgerSettings, state: LedgerState, rows: Vec<Row>) -> Self {
         let needed = state.rows_needed();
-        let book = Book::new(rows.into_iter().filter(|row| needed.contains(row.start)), settings.has_pv);
+        let rows = rows.into_iter().filter(|row| needed.contains(row.start)).map(|mut row| {
+            // A row that an older release opened ahead of time has yet to happen, and so is measured like a new one.
+            if state.good_clock.is_some_and(|latest| row.start > latest) {
+                row.own_logic.get_or_insert_default();
+            }
+            row
+        });
+        let book = Book::new(rows, settings.has_pv);
         let mut ledger = Self { settings, state, book };
         ledger.reconfigure(settings);
         ledger
@@ -119,6 +130,7 @@ impl Ledger {
 
     /// The rows that have changed since the last call, with the unfinished one. They pile up until taken.
     pub fn take_changed(&mut self) -> Vec<Row> {
+        self.replay_battery();
         self.book.take_changed()
     }
 
@@ -129,7 +141,7 @@ impl Ledger {
             (Subject::Grid, Reading::Counter(_)) => &[Flow::Import],
             (Subject::Grid, Reading::ExportCounter(_)) => &[Flow::Export],
             (Subject::Pv, Reading::Power(_) | Reading::Counter(_)) => &[Flow::Pv],
-            (Subject::Battery, Reading::Power(_)) => &[Flow::Battery],
+            (Subject::Battery, Reading::Power(_) | Reading::StateOfCharge(_)) => &[Flow::Battery],
             _ => return false,
         };
         let now = self.set_clock(now, prices);
@@ -145,6 +157,7 @@ impl Ledger {
                 {
                     is_first = self.read_counter(flow, now, value, prices);
                 }
+                Reading::StateOfCharge(charge) if self.state.good_clock == Some(now) => self.read_charge(now, charge),
                 _ => {}
             }
         }
@@ -158,6 +171,7 @@ impl Ledger {
         for flow in Flow::ALL {
             self.book_power(flow, now, prices);
         }
+        self.replay_battery();
         if self.state.good_clock != Some(now) {
             return Vec::new();
         }
@@ -173,35 +187,6 @@ impl Ledger {
         // Only what had closed before: after an outage, the other counters have yet to spread their rise.
         self.retire(from - TimeDelta::days(1));
         closed
-    }
-
-    /// Books what a switched load used in `actual`, and would have used in `unscheduled` if left to itself.
-    /// A negative energy reverses such a booking.
-    pub fn deliver(&mut self, actual: Span, unscheduled: Span, used: Kwh, prices: Prices) {
-        if !(used != Kwh::ZERO && used.abs() < HIGHEST_COUNTER) {
-            return;
-        }
-        let Some((actual, unscheduled)) = self.place(actual).zip(self.place(unscheduled)) else { return };
-        let total = whole_watt_hours(&mut self.state.loads_remainder_wh, used.watt_hours());
-        let up_to = |whole: i64, share: f64| (whole as f64 * share).round() as i64;
-        let mut carried = 0_i64;
-        for piece in pieces(unscheduled) {
-            let watt_hours = up_to(total, piece.to) - up_to(total, piece.from);
-            let row = self.book.edit(piece.slot, prices);
-            let cost = i64::try_from(worth(watt_hours, row.import_price.price)).unwrap_or(0);
-            row.unscheduled_wh += watt_hours;
-            row.carried = row.carried.saturating_sub(cost);
-            carried = carried.saturating_add(cost);
-        }
-        let cost_up_to = |watt_hours: i64| {
-            (i128::from(carried) * i128::from(watt_hours)).checked_div(total.into()).unwrap_or(0) as i64
-        };
-        for piece in pieces(actual) {
-            let (from, to) = (up_to(total, piece.from), up_to(total, piece.to));
-            let row = self.book.edit(piece.slot, prices);
-            row.loads_wh += to - from;
-            row.carried = row.carried.saturating_add(cost_up_to(to) - cost_up_to(from));
-        }
     }
 
     /// To be called when prices arrive. A row that has ended changes only from an estimate to a real price.

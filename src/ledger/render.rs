@@ -1,6 +1,6 @@
 //! A report as a table for people, or as CSV for spreadsheets.
 
-use super::report::{Grouping, Report};
+use super::report::{Grouping, LedgerReport};
 use super::totals::Totals;
 
 type Column = (&'static str, fn(&Totals) -> Option<f64>);
@@ -25,7 +25,7 @@ const CSV_COLUMNS: [Column; 14] = [
 const HEADINGS: [&str; 10] =
     ["", "Import", "Export", "PV", "Self-use", "Cost", "Feed-in", "Net cost", "Saved by", "Saved by"];
 
-impl Report {
+impl LedgerReport {
     /// One line per period, unrounded and with no total, so that a column can be summed.
     /// No cell holds a user's text, so none needs quoting.
     pub fn csv(&self) -> String {

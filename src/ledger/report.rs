@@ -47,7 +47,7 @@ impl Grouping {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Report {
+pub struct LedgerReport {
     pub currency: String,
     pub by: Grouping,
     pub periods: Vec<Period>,
@@ -73,14 +73,14 @@ pub struct Period {
 #[derive(Debug)]
 pub struct ReportBuilder {
     zone: Tz,
-    report: Report,
+    report: LedgerReport,
     period: Sums,
     total: Sums,
 }
 
 impl ReportBuilder {
     pub fn new(zone: Tz, currency: &str, by: Grouping) -> Self {
-        let report = Report { currency: currency.to_owned(), by, periods: Vec::new(), total: Totals::default() };
+        let report = LedgerReport { currency: currency.to_owned(), by, periods: Vec::new(), total: Totals::default() };
         Self { zone, report, period: Sums::default(), total: Sums::default() }
     }
 
@@ -113,7 +113,7 @@ impl ReportBuilder {
         });
     }
 
-    pub fn finish(self) -> Report {
-        Report { total: self.total.into(), ..self.report }
+    pub fn finish(self) -> LedgerReport {
+        LedgerReport { total: self.total.into(), ..self.report }
     }
 }

@@ -37,7 +37,7 @@ pub struct Row {
     /// What the switched loads would have used here if nothing had been scheduled.
     pub unscheduled_wh: i64,
     /// The unscheduled cost of energy moved into this row, less that of energy moved out, in [`Picos`].
-    /// It sums to zero over all rows, and puts a saving on the day on which the load really ran.
+    /// It puts a saving on the day on which the load really ran.
     pub carried: i64,
     pub import_price: Quote,
     pub export_price: Quote,
@@ -48,6 +48,25 @@ pub struct Row {
     pub has_pv: bool,
     /// The energy was not measured in this very quarter-hour, or some of it is missing.
     pub spread: bool,
+    /// None in a row of the first format, whose savings stay measured against an idle battery.
+    pub own_logic: Option<OwnLogic>,
+}
+
+/// The battery as it would have run by itself in the unscheduled home, beside what is known of the real one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct OwnLogic {
+    /// Its charging less its discharging.
+    pub battery_wh: i64,
+    /// How much more than the real battery it holds at the end.
+    pub lead_wh: i64,
+    /// What the real battery holds at the end, by its state of charge.
+    pub stored_wh: Option<i64>,
+    /// The real battery's power was measured.
+    pub metered: bool,
+    /// Where it was not, its charging less its discharging by its state of charge.
+    pub unmetered_wh: i64,
+    /// The real battery was under an order.
+    pub steered: bool,
 }
 
 impl Row {
@@ -67,6 +86,7 @@ impl Row {
             pv_ms: 0,
             has_pv,
             spread: false,
+            own_logic: Some(OwnLogic::default()),
         }
     }
 
@@ -101,30 +121,42 @@ impl Row {
         if self.knows_grid() { (self.pv_wh - self.export_wh).max(0) } else { 0 }
     }
 
-    /// The bill with loads unscheduled and the battery idle, less the real bill.
+    /// The bill with loads unscheduled and the battery on its own logic, less the real bill.
     pub(super) fn shifting_saving(&self) -> Picos {
-        let more_export = self.unscheduled_export_wh() - self.export_wh;
-        worth(self.unscheduled_change_wh() + more_export, self.import_price.price)
-            - worth(more_export, self.export_price.price)
-            + Picos::from(self.carried)
+        self.cost_of(self.unscheduled_change_wh()) + Picos::from(self.carried)
     }
 
-    /// The unscheduled bill with no PV, less the unscheduled bill.
+    /// The unscheduled bill with no PV, less the unscheduled bill. With no PV a battery on its own logic has nothing
+    /// to store, so what it gains by itself counts here.
     pub(super) fn solar_saving(&self) -> Picos {
         if !self.knows_grid() || !self.has_pv {
             return 0;
         }
-        let export = self.unscheduled_export_wh();
-        worth((self.pv_wh - export).max(0), self.import_price.price) + worth(export, self.export_price.price)
+        let idle = self.idle_change_wh();
+        let export = self.export_wh_after(idle);
+        let battery_gain = self.cost_of(idle) - self.cost_of(self.unscheduled_change_wh());
+        worth((self.pv_wh - export).max(0), self.import_price.price)
+            + worth(export, self.export_price.price)
+            + battery_gain
     }
 
-    /// How much more the home would have drawn unscheduled.
+    /// How much more the home would have drawn with its loads unscheduled and the battery idle.
+    fn idle_change_wh(&self) -> i64 {
+        self.unscheduled_wh - self.loads_wh - self.battery_wh - self.own_logic.map_or(0, |own| own.unmetered_wh)
+    }
+
+    /// The same with the battery on its own logic.
     fn unscheduled_change_wh(&self) -> i64 {
-        self.unscheduled_wh - self.loads_wh - self.battery_wh
+        self.idle_change_wh() + self.own_logic.map_or(0, |own| own.battery_wh)
     }
 
-    fn unscheduled_export_wh(&self) -> i64 {
-        let change = self.unscheduled_change_wh();
+    /// What it would have cost to draw `change` watt-hours more.
+    fn cost_of(&self, change: i64) -> Picos {
+        let more_export = self.export_wh_after(change) - self.export_wh;
+        worth(change + more_export, self.import_price.price) - worth(more_export, self.export_price.price)
+    }
+
+    fn export_wh_after(&self, change: i64) -> i64 {
         if change >= 0 {
             return (self.export_wh - change).max(0);
         }

@@ -3,7 +3,9 @@
 use rusqlite::{Connection, TransactionBehavior};
 
 /// Step `n` takes a file from format `n` to `n + 1`. Add steps at the end, and never edit a released one.
-pub const MIGRATIONS: &[&str] = &["
+pub const MIGRATIONS: &[&str] = &[FIRST_TABLES, OWN_LOGIC];
+
+const FIRST_TABLES: &str = "
     CREATE TABLE documents (key TEXT PRIMARY KEY, text TEXT NOT NULL) STRICT;
     CREATE TABLE ledger (
         start INTEGER PRIMARY KEY,
@@ -22,7 +24,16 @@ pub const MIGRATIONS: &[&str] = &["
         pv_ms INTEGER NOT NULL,
         has_pv INTEGER NOT NULL,
         spread INTEGER NOT NULL
-    ) STRICT;"];
+    ) STRICT;";
+
+/// These are null in the rows that were there before, which thereby keep their savings.
+const OWN_LOGIC: &str = "
+    ALTER TABLE ledger ADD COLUMN own_battery_wh INTEGER;
+    ALTER TABLE ledger ADD COLUMN own_lead_wh INTEGER;
+    ALTER TABLE ledger ADD COLUMN stored_wh INTEGER;
+    ALTER TABLE ledger ADD COLUMN unmetered_wh INTEGER;
+    ALTER TABLE ledger ADD COLUMN metered INTEGER;
+    ALTER TABLE ledger ADD COLUMN steered INTEGER;";
 
 pub fn version(connection: &Connection) -> rusqlite::Result<i64> {
     connection.query_row("PRAGMA user_version", [], |row| row.get(0))

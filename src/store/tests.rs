@@ -4,7 +4,7 @@ use chrono::TimeDelta;
 use tempfile::tempdir;
 
 use super::*;
-use crate::ledger::ALL_TIME;
+use crate::ledger::{ALL_TIME, OwnLogic};
 use crate::model::tariff::Quote;
 use crate::model::time::at;
 use crate::model::units::Price;
@@ -26,6 +26,14 @@ fn row(number: i64) -> Row {
         pv_ms: 899_000,
         has_pv: true,
         spread: number % 2 == 1,
+        own_logic: Some(OwnLogic {
+            battery_wh: -407,
+            lead_wh: -3008,
+            stored_wh: Some(7009),
+            unmetered_wh: 210,
+            metered: number % 3 == 0,
+            steered: number % 3 == 1,
+        }),
     }
 }
 
@@ -102,6 +110,25 @@ fn what_a_killed_daemon_left_in_the_log_is_found() {
     for open in [Store::open_read_only, Store::open_for_daemon] {
         assert_eq!(open(copy.path()).unwrap().rows(ALL_TIME).unwrap(), [row(0)]);
     }
+}
+
+#[test]
+fn rows_of_the_first_format_read_the_same_before_and_after_the_upgrade() {
+    let dir = tempdir().unwrap();
+    let mut first = Connection::open(dir.path().join(FILE_NAME)).unwrap();
+    schema::migrate(&mut first, &schema::MIGRATIONS[..1]).unwrap();
+    let values =
+        "1767225600, 2001, 302, 1003, 2704, -505, 606, -812345678901, 0.31234, 1, -0.0123, 0, 900000, 899000, 1, 0";
+    first.execute(&format!("INSERT INTO ledger VALUES ({values})"), []).unwrap();
+    drop(first);
+    let (old, before) = (Row { own_logic: None, ..row(0) }, files(dir.path()));
+    assert_eq!(Store::open_read_only(dir.path()).unwrap().rows(ALL_TIME).unwrap(), [old]);
+    assert_eq!(files(dir.path()), before);
+
+    let mut store = Store::open_for_daemon(dir.path()).unwrap();
+    assert_eq!(store.rows(ALL_TIME).unwrap(), [old]);
+    store.save(&[], &[old, row(1)]).unwrap();
+    assert_eq!(Store::open_read_only(dir.path()).unwrap().rows(ALL_TIME).unwrap(), [old, row(1)]);
 }
 
 #[test]

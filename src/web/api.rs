@@ -19,7 +19,7 @@ use super::{events, metrics};
 use crate::control::view::LoadView;
 use crate::control::{Refusal, Request};
 use crate::daemon::{Handle, LedgerQuery, Snapshot};
-use crate::ledger::{Grouping, Report};
+use crate::ledger::{Grouping, LedgerReport as Report};
 use crate::mqtt::requests::{self, LARGEST_REQUEST};
 use crate::text::excerpt;
 

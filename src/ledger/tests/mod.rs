@@ -1,6 +1,8 @@
+mod battery;
 mod faults;
 mod money;
 mod random;
+mod reversal;
 
 use std::collections::BTreeMap;
 
@@ -29,6 +31,11 @@ fn flat(_: Span) -> (Quote, Quote) {
     quotes(0.3137, false)
 }
 
+/// 0.10 from midnight to six, and 0.40 for the rest of the day.
+fn cheap_nights(span: Span) -> (Quote, Quote) {
+    quotes(if (span.start - minute(0)).num_minutes().rem_euclid(DAY) < 360 { 0.1 } else { 0.4 }, false)
+}
+
 fn settings(metering: Metering) -> LedgerSettings {
     LedgerSettings {
         zone: Tz::Europe__Vienna,
@@ -42,14 +49,14 @@ fn settings(metering: Metering) -> LedgerSettings {
 }
 
 /// A ledger with its prices and a stand-in for the store.
-struct Books {
+struct Bench {
     ledger: Ledger,
     prices: fn(Span) -> (Quote, Quote),
     stored: BTreeMap<Time, Row>,
     closed: Vec<Row>,
 }
 
-impl Books {
+impl Bench {
     fn with(settings: LedgerSettings, prices: fn(Span) -> (Quote, Quote)) -> Self {
         let ledger = Ledger::new(settings, LedgerState::default(), Vec::new());
         Self { ledger, prices, stored: BTreeMap::new(), closed: Vec::new() }
@@ -95,7 +102,7 @@ impl Books {
         self.ledger = Ledger::new(self.ledger.settings, state, self.rows());
     }
 
-    fn report(&mut self, by: Grouping) -> Report {
+    fn report(&mut self, by: Grouping) -> LedgerReport {
         let mut report = ReportBuilder::new(self.ledger.settings.zone, "EUR", by);
         self.rows().iter().for_each(|row| report.add(row));
         report.finish()
