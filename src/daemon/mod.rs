@@ -13,6 +13,8 @@ mod reload;
 mod solving;
 mod systemd;
 mod topics;
+#[cfg(test)]
+mod upgrade;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
