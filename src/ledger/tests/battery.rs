@@ -180,7 +180,7 @@ fn rows_of_the_first_format_keep_their_savings_and_only_lend_their_price() {
     assert_near(before.shifting_saving, 8.1 * 0.4 - 10.0 * 0.08, 0.01);
 
     bench.deliver(minutes(DAY + 60, DAY + 120), minutes(780, 840), 2.0);
-    bench.advance(minute(DAY + 615));
+    bench.advance(minute(DAY + 600));
     assert_eq!(bench.rows()[..96], old);
     assert_near(bench.total().shifting_saving - before.shifting_saving, 2.0 * (0.4 - 0.1), 1e-9);
     assert!(bench.row(DAY + 600).own_logic.is_some());
