@@ -12,6 +12,7 @@ mod devices;
 mod forecast;
 mod homeassistant;
 mod ledger;
+mod links;
 mod model;
 mod mqtt;
 mod planner;

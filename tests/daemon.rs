@@ -7,7 +7,9 @@ use std::fs;
 use std::os::unix::net::UnixDatagram;
 
 use common::family::{self, CHARGER, DISHWASHER, FAST_CHARGE, assert_near, planned_kwh, work_the_charger};
+use common::loads::{CAR, PUMP};
 use common::{Client, Home, PATIENCE, Process, Server, assert_has, free_port, wait_until};
+use serde_json::Value;
 
 fn family_home() -> (Home, Server) {
     let services = family::services();
@@ -16,6 +18,49 @@ fn family_home() -> (Home, Server) {
 
 fn devices(home: &Home) -> Client {
     family::play_devices(home.client())
+}
+
+fn status(home: &Home) -> Value {
+    home.run(&["status", "--json"]).json()
+}
+
+fn has_fault(state: &Value, code: &str) -> bool {
+    state["faults"].as_array().unwrap().iter().any(|fault| fault["code"] == code)
+}
+
+/// Holds the database's write lock until it is dropped, as another program might.
+fn lock_database(home: &Home) -> rusqlite::Connection {
+    let other = rusqlite::Connection::open(home.path("state/wattwhen.db")).unwrap();
+    other.busy_timeout(PATIENCE).unwrap();
+    other.execute_batch("BEGIN IMMEDIATE").unwrap();
+    other
+}
+
+/// The car's charger is off, and the pump runs.
+fn car_and_running_pump(pump_keys: &str) -> (Home, Process, Client) {
+    let home = Home::new(&format!("{CAR}{PUMP}{pump_keys}"));
+    let daemon = home.start();
+    let client = home.client();
+    client.play_plug(CHARGER, "charger/state");
+    client.play_plug("pump/set", "pump/state");
+    work_the_charger(&client);
+    home.run(&["mode", "pump", "on"]).success();
+    client.wait_for_plug("pump/set", true);
+    assert_eq!(home.ledger_total()["import_kwh"], 0.0);
+    (home, daemon, client)
+}
+
+/// A go-e charger of 16 A at `topic`.
+fn go_e_car(topic: &str) -> String {
+    format!(
+        "[loads.car]\nkind = 'ev'\npower_kw = 11\nenergy_kwh = 20\ndevice = {{ type = 'go-e', topic = 'go-eCharger/{topic}' }}\n"
+    )
+}
+
+/// Waits for the charger to be left to itself, and gives the last current that it got since `mark`.
+fn current_at_release(client: &Client, mark: usize, topic: &str) -> Option<String> {
+    client.expect(mark, &format!("go-eCharger/{topic}/frc/set"), "0");
+    client.payloads(mark, &format!("go-eCharger/{topic}/amp/set")).pop()
 }
 
 #[test]
@@ -199,4 +244,197 @@ fn a_topic_with_an_umlaut_first_works_through_the_built_in_broker() {
     let client = home.client();
     client.play_plug("Öl/set", "Öl/state");
     client.expect(0, "Öl/state", "ON");
+}
+
+#[test]
+fn a_topic_on_which_a_device_reports_is_never_written() {
+    let home = Home::new(&PUMP.replace("pump/state", "wattwhen/pump/state"));
+    let _daemon = home.start();
+    let client = home.client();
+    home.run(&["mode", "pump", "on"]).success();
+    client.expect(0, "pump/set", "ON");
+    let mark = client.mark();
+    client.publish("homeassistant/status", "online");
+    client.wait_for(mark, "wattwhen/state", |_| true);
+    assert_eq!(client.payloads(0, "wattwhen/pump/state"), Vec::<String>::new());
+}
+
+#[test]
+fn on_a_locked_database_an_off_overtakes_a_start_and_the_start_still_goes_out() {
+    let (home, _daemon, client) = car_and_running_pump("");
+    let (lock, mark) = (lock_database(&home), client.mark());
+    client.publish(FAST_CHARGE, "ON");
+    client.publish("wattwhen/pump/mode/set", "off");
+    client.wait_for_plug(CHARGER, true);
+    let heard = client.heard(mark);
+    let place = |topic, word| heard.iter().position(|it| it.topic == topic && it.payload == word).unwrap();
+    assert!(place("pump/set", "OFF") < place(CHARGER, "ON"));
+
+    client.wait_for(mark, "wattwhen/state", |state| has_fault(&state.json(), "store_not_saving"));
+    assert_has(&home.run(&["mode", "pump", "off"]).success(), "! Saving fails");
+    assert_has(&home.run(&["ledger"]).stderr, "the last minutes may be missing");
+    drop(lock);
+    wait_until("the fault to clear", || !has_fault(&status(&home), "store_not_saving"));
+}
+
+#[test]
+fn a_start_that_waits_for_the_disk_never_follows_a_later_off() {
+    let (home, mut daemon, client) = car_and_running_pump("");
+    let (_lock, mark) = (lock_database(&home), client.mark());
+    client.publish(FAST_CHARGE, "ON");
+    client.publish(FAST_CHARGE, "OFF");
+    daemon.wait_for_log("Saving fails");
+    client.publish("wattwhen/pump/mode/set", "off");
+    client.wait_for_plug("pump/set", false);
+    let commands = client.payloads(mark, CHARGER);
+    assert!(commands.contains(&"OFF".to_owned()) && !commands.contains(&"ON".to_owned()), "{commands:?}");
+}
+
+#[test]
+fn a_request_is_answered_only_once_it_is_stored() {
+    let (home, daemon, client) = car_and_running_pump("");
+    let lock = lock_database(&home);
+    let mut asking = Process::start(&mut home.command(&["mode", "pump", "off"]));
+    client.wait_for_plug("pump/set", false);
+    status(&home);
+    assert!(asking.is_running());
+    drop(lock);
+    asking.finish().success();
+    drop(daemon);
+    let _daemon = home.start();
+    assert_eq!(status(&home)["loads"][1]["mode"], "off");
+}
+
+#[test]
+fn at_shutdown_the_devices_are_let_go_first_and_the_last_save_is_awaited() {
+    let (home, mut daemon, client) =
+        car_and_running_pump("safe_state = 'off'\n[meter.grid]\nimport_energy.topic = 'grid/in'");
+    family::read_counters(&client, 100.0, 0.0);
+    work_the_charger(&client);
+    home.ledger_total();
+    family::read_counters(&client, 100.002, 0.0);
+    client.publish(FAST_CHARGE, "perhaps");
+    daemon.wait_for_log("perhaps");
+    let lock = lock_database(&home);
+    daemon.signal("TERM");
+    client.wait_for_plug("pump/set", false);
+    assert!(daemon.is_running());
+    drop(lock);
+    daemon.finish().success();
+    assert_near(&home.ledger_total()["import_kwh"], 0.002);
+}
+
+#[test]
+fn a_database_that_opens_late_loses_nothing_and_cuts_no_cycle() {
+    let washer = "[loads.washer]\nkind = 'uninterruptible'\npower_kw = 1\nrun = '1h'
+        device = { type = 'mqtt', command_topic = 'washer/set' }\n[meter.grid]\nimport_energy.topic = 'grid/in'";
+    let (home, daemon, client) = car_and_running_pump(washer);
+    family::read_counters(&client, 100.0, 0.0);
+    family::read_counters(&client, 100.002, 0.0);
+    work_the_charger(&client);
+    home.run(&["mode", "pump", "off"]).success();
+    daemon.stop().success();
+    drop(client);
+
+    let (database, away) = (home.path("state/wattwhen.db"), home.path("away.db"));
+    fs::rename(&database, &away).unwrap();
+    std::os::unix::fs::symlink(home.path("state"), &database).unwrap();
+    let mut daemon = home.start();
+    let client = home.client();
+    assert!(has_fault(&status(&home), "store_unopened"));
+    home.run(&["mode", "car", "hands-off"]).success();
+    home.run(&["request", "washer", "--now"]).success();
+    client.expect(0, "washer/set", "ON");
+    let mark = client.mark();
+
+    fs::rename(&away, &database).unwrap();
+    daemon.wait_for_log("can be read again");
+    assert_eq!(status(&home)["loads"][2]["running"], true);
+    assert!(client.payloads(mark, "washer/set").iter().all(|word| word == "ON"));
+    home.run(&["mode", "washer", "off"]).success();
+    daemon.wait_for_log("the database has opened");
+    home.run(&["mode", "washer", "on"]).success();
+    client.expect(mark, "washer/set", "ON");
+    assert!(!has_fault(&status(&home), "store_unopened"));
+
+    drop(daemon);
+    let _daemon = home.start();
+    assert_eq!([0, 1, 2].map(|load| status(&home)["loads"][load]["mode"].take()), ["hands-off", "off", "on"]);
+    assert_near(&home.ledger_total()["import_kwh"], 0.002);
+}
+
+#[test]
+fn a_reload_lets_go_of_a_rewired_load_over_its_old_topic_and_leaves_the_others() {
+    let (home, mut daemon, client) = car_and_running_pump("safe_state = 'off'");
+    client.publish(FAST_CHARGE, "ON");
+    client.wait_for_plug(CHARGER, true);
+    let mark = client.mark();
+    home.configure(&format!("{CAR}safe_state = 'off'\n{}safe_state = 'on'", PUMP.replace("pump/", "new/")));
+    daemon.signal("HUP");
+    client.expect(mark, "new/set", "ON");
+    assert_eq!(client.payloads(mark, "pump/set"), ["OFF"]);
+
+    home.run(&["mode", "pump", "off"]).success();
+    client.expect(mark, "new/set", "OFF");
+    let (_lock, later) = (lock_database(&home), client.mark());
+    home.configure(&format!("{CAR}safe_state = 'off'"));
+    daemon.signal("HUP");
+    client.expect(later, "new/set", "ON");
+    daemon.wait_for_log("read again");
+    assert!(client.payloads(mark, CHARGER).iter().all(|word| word == "ON"));
+}
+
+#[test]
+fn a_reload_releases_a_battery_that_is_rewired() {
+    let battery = |topic| {
+        format!(
+            "[tariff.import]\nsource = 'time-of-use'\nprice = 0.6\nperiods = [{{ window = '11:00-14:00', price = 0.05 }}]
+            [home]\nbase_kw = 2\n[battery]\ncapacity_kwh = 40\nmax_charge_kw = 2
+            soc.topic = 'soc'\ndevice = {{ type = 'mqtt', command_topic = '{topic}', payload_auto = 'auto' }}"
+        )
+    };
+    let home = Home::new(&battery("old"));
+    let daemon = home.start();
+    let client = home.client();
+    client.publish("soc", "20");
+    client.wait_for(0, "old", |order| order.payload != "auto");
+    let mark = client.mark();
+    home.configure(&battery("new"));
+    daemon.signal("HUP");
+    client.expect(mark, "old", "auto");
+    client.publish("soc", "20");
+    client.wait_for(mark, "new", |order| order.payload != "auto");
+    assert_eq!(client.payloads(mark, "old").last().unwrap(), "auto");
+}
+
+#[test]
+fn a_charger_that_stays_keeps_its_full_current_across_a_reload() {
+    let home = Home::new(&go_e_car("1"));
+    let mut daemon = home.start();
+    let client = home.client();
+    client.publish("go-eCharger/1/amp", "20");
+    client.publish(FAST_CHARGE, "ON");
+    client.expect(0, "go-eCharger/1/amp/set", "16");
+    home.configure(&(go_e_car("1") + PUMP));
+    daemon.signal("HUP");
+    daemon.wait_for_log("read again");
+    let mark = client.mark();
+    home.configure(&(go_e_car("2") + PUMP));
+    daemon.signal("HUP");
+    assert_eq!(current_at_release(&client, mark, "1").as_deref(), Some("20"));
+    client.expect(mark, "go-eCharger/2/frc/set", "2");
+}
+
+#[test]
+fn after_a_kill_a_release_gives_a_throttled_charger_its_full_current() {
+    let home = Home::new(&go_e_car("1"));
+    let daemon = home.start();
+    home.run(&["mode", "car", "off"]).success();
+    drop(daemon);
+    let daemon = home.start();
+    let client = home.client();
+    client.publish("go-eCharger/1/amp", "6");
+    client.expect(0, "go-eCharger/1/frc/set", "1");
+    daemon.signal("TERM");
+    assert_eq!(current_at_release(&client, 0, "1").as_deref(), Some("16"));
 }

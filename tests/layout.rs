@@ -16,11 +16,11 @@ fn sources(path: &Path) -> Vec<PathBuf> {
     fs::read_dir(path).unwrap().flat_map(|entry| sources(&entry.unwrap().path())).collect()
 }
 
-/// The lines of the core's code, tests left out, that `breaks_rule`, which is also given their folder.
-fn offences(breaks_rule: impl Fn(&str, &str) -> bool) -> Vec<String> {
+/// The lines of code in `folders`, tests left out, that `breaks_rule`, which is also given their folder.
+fn offences(folders: &[&str], breaks_rule: impl Fn(&str, &str) -> bool) -> Vec<String> {
     let mut found = Vec::new();
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
-    for folder in CORE {
+    for folder in folders {
         let is_test = |file: &PathBuf| file.strip_prefix(&root).unwrap().to_string_lossy().contains("tests");
         for file in sources(&root.join(folder)).into_iter().filter(|file| !is_test(file)) {
             let text = fs::read_to_string(&file).unwrap();
@@ -34,16 +34,26 @@ fn offences(breaks_rule: impl Fn(&str, &str) -> bool) -> Vec<String> {
 
 #[test]
 fn the_core_reads_no_clock_and_does_no_io() {
-    let found = offences(|_, line| CLOCKS.iter().chain(&STANDARD_IO).chain(&EDGE_CRATES).any(|it| line.contains(it)));
+    let found =
+        offences(&CORE, |_, line| CLOCKS.iter().chain(&STANDARD_IO).chain(&EDGE_CRATES).any(|it| line.contains(it)));
     assert!(found.is_empty(), "{}", found.join("\n"));
 }
 
 #[test]
 fn the_core_uses_only_the_layers_below_it() {
-    let found = offences(|folder, line| {
+    let found = offences(&CORE, |folder, line| {
         let allowed = if folder == "control" { CORE.to_vec() } else { vec![folder, "model"] };
         let is_allowed = |path: &str| allowed.iter().chain(&["text::excerpt"]).any(|start| path.starts_with(start));
         !line.split("crate::").skip(1).all(is_allowed)
     });
+    assert!(found.is_empty(), "{}", found.join("\n"));
+}
+
+#[test]
+fn no_edge_names_a_module_that_it_must_not_know() {
+    let rules =
+        [("sources", "config"), ("web", "mqtt"), ("daemon", "devices"), ("links", "daemon"), ("links", "control")];
+    let naming = |(folder, other)| offences(&[folder], |_, line| line.contains(&format!("crate::{other}")));
+    let found = rules.map(naming).concat();
     assert!(found.is_empty(), "{}", found.join("\n"));
 }

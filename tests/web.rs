@@ -104,6 +104,7 @@ fn a_taken_port_is_a_fault_and_switching_goes_on() {
     let _daemon = home.start();
     let plugs = home.client();
     assert_has(&home.run(&["status"]).success(), &format!("127.0.0.1:{} cannot be used", home.web_port));
+    assert_eq!(home.run(&["status", "--json"]).json()["faults"][0]["code"], "page_moved");
     home.run(&["fast-charge"]).success();
     plugs.expect(0, "charger/set", "ON");
 }
@@ -172,6 +173,33 @@ fn other_sites_and_foreign_names_are_refused() {
     assert_eq!(status.json()["loads"][0]["car"]["fast_charge"], Value::Null);
     assert_has(&status.head, "content-security-policy: default-src 'none'");
     assert_eq!(http(&home, "POST /api/replan", &["Host: energy.lan", "Origin: http://energy.lan"], "").status, 204);
+}
+
+#[test]
+fn a_fault_has_the_same_code_over_http_mqtt_and_the_command() {
+    let (home, daemon, plugs) = started("");
+    home.configure("[loads.pump]\npower_kw = 500");
+    daemon.signal("HUP");
+    let state = plugs.wait_for(0, "wattwhen/state", |state| state.payload.contains("was refused")).json();
+    for shown in [state, get(&home, "/api/status").json(), home.run(&["status", "--json"]).json()] {
+        assert!(shown["faults"].as_array().unwrap().iter().any(|fault| fault["code"] == "config_refused"), "{shown}");
+    }
+}
+
+#[test]
+#[ignore = "needs unshare and user namespaces; run scripts/interop"]
+fn the_machines_own_name_is_known_where_the_unit_hides_proc_sys() {
+    let home = Home::new("");
+    // `ProcSubset=pid` mounts /proc in this way.
+    let confined =
+        home.daemon_after("set -e; hostname Kitchen; mount -t proc -o subset=pid proc /proc; test ! -e /proc/sys");
+    let mut command = std::process::Command::new("unshare");
+    command.args(["--map-root-user", "--mount", "--uts", "--pid", "--kill-child"]);
+    let mut daemon = Process::start(command.arg(confined.get_program()).args(confined.get_args()));
+    daemon.wait_for_log("planned:");
+    for (host, status) in [("kitchen:8420", 200), ("Kitchen.local", 200), ("cellar", 403)] {
+        assert_eq!(http(&home, "GET /api/status", &[&format!("Host: {host}")], "").status, status, "{host}");
+    }
 }
 
 #[test]

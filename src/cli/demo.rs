@@ -62,7 +62,7 @@ fn introduce(daemon: &Daemon, args: &Args) -> Outcome {
 }
 
 async fn live(demo: &mut Demo, broker: &MqttConfig, daemon: &Handle, args: &Args) -> Outcome {
-    let mut link = demo.connect(broker, daemon).await.map_err(Failure::other)?;
+    let mut client = demo.connect(broker, daemon).await.map_err(Failure::other)?;
     if let Some(plan) = &daemon.snapshot().plan {
         print(format_args!("The first plan\n\n{}\n\nThe day\n", timeline::render(plan, demo.config.home.zone)))?;
     }
@@ -74,9 +74,9 @@ async fn live(demo: &mut Demo, broker: &MqttConfig, daemon: &Handle, args: &Args
             let topic = format!("{}/car/fast_charge/set", broker.prefix);
             let time = demo.now().with_timezone(&demo.config.home.zone).format("%H:%M");
             print(format_args!("{time}  Someone needs the car soon, and sends {FAST_CHARGE} to {topic}"))?;
-            link.publish(Message::new(topic, FAST_CHARGE));
+            client.publish(Message::new(topic, FAST_CHARGE));
         }
-        demo.step(&mut link, daemon, pace).await;
+        demo.step(&mut client, daemon, pace).await;
         narrator.tell(&daemon.snapshot().status)?;
     }
     Ok(())

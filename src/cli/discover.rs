@@ -8,11 +8,11 @@ use tokio::time::{Instant, sleep_until};
 
 use super::failure::{Failure, Outcome, print};
 use super::{ConfigArg, block_on};
-use crate::config::Secret;
 use crate::config::devices::topic;
 use crate::config::mqtt::{self, Broker, Login, MqttConfig, Tls};
 use crate::devices::discovery::{Finding, Place, Setting, question_for, recognise};
-use crate::mqtt::{Link, LinkEvent, Role, broker};
+use crate::model::secret::Secret;
+use crate::mqtt::{Client, ClientEvent, Role, broker};
 
 const CONNECT_LIMIT: Duration = Duration::from_secs(20);
 const MOST_FINDINGS: usize = 500;
@@ -56,9 +56,9 @@ pub fn run(args: Args) -> Outcome {
     let config = broker::start(&config).unwrap_or(config);
     let mut findings = BTreeSet::new();
     block_on(async {
-        let mut link = Link::start(&config, Role::Visitor, vec!["#".to_owned()]).map_err(Failure::input)?;
-        let outcome = listen(&mut link, &mut findings, time).await;
-        link.shutdown().await;
+        let mut client = Client::start(&config, Role::Visitor, vec!["#".to_owned()]).map_err(Failure::input)?;
+        let outcome = listen(&mut client, &mut findings, time).await;
+        client.shutdown().await;
         outcome
     })?;
     print(render(&findings))
@@ -73,21 +73,21 @@ fn broker_settings(args: Args) -> Result<MqttConfig, Failure> {
     Ok(MqttConfig { broker: Broker::External { host, port, tls }, login, ..MqttConfig::default() })
 }
 
-/// The time counts from when the link is up, so a broker that never answers is an error and not an empty list.
-async fn listen(link: &mut Link, findings: &mut BTreeSet<Finding>, time: Duration) -> Outcome {
+/// The time counts from when the connection is up, so a broker that never answers is an error and not an empty list.
+async fn listen(client: &mut Client, findings: &mut BTreeSet<Finding>, time: Duration) -> Outcome {
     let mut deadline = None;
     loop {
         let event = tokio::select! {
-            event = link.next() => event,
+            event = client.next() => event,
             () = sleep_until(deadline.unwrap_or_else(|| Instant::now() + CONNECT_LIMIT)) => break,
         };
         match event {
-            LinkEvent::Up => deadline = deadline.or(Some(Instant::now() + time)),
-            LinkEvent::Down(reason) if findings.is_empty() => return Err(Failure::Other(reason)),
-            LinkEvent::Down(text) | LinkEvent::Warning(text) => tracing::warn!("{text}"),
-            LinkEvent::Message(message) => {
+            ClientEvent::Up => deadline = deadline.or(Some(Instant::now() + time)),
+            ClientEvent::Down(reason) if findings.is_empty() => return Err(Failure::Other(reason)),
+            ClientEvent::Down(text) | ClientEvent::Warning(text) => tracing::warn!("{text}"),
+            ClientEvent::Message(message) => {
                 for question in question_for(&message) {
-                    link.publish(question);
+                    client.publish(question);
                 }
                 let room = MOST_FINDINGS.saturating_sub(findings.len());
                 findings.extend(recognise(&message).into_iter().filter(can_be_configured).take(room));

@@ -24,7 +24,7 @@ pub struct Args {
 }
 
 #[derive(Serialize)]
-struct Report<'a> {
+struct FetchResult<'a> {
     currency: &'a str,
     sources: Vec<Health>,
     slots: Vec<Slot>,
@@ -42,16 +42,16 @@ struct Slot {
 pub fn run(args: Args) -> Outcome {
     let config = args.config.load()?;
     let now = Utc::now();
-    let report = block_on(async { Ok(fetch(&config, now).await) })?;
-    if args.json { print_json(&report) } else { print(text(&report, config.home.zone)) }?;
-    match report.sources.iter().filter(|source| source.error.is_some()).count() {
+    let result = block_on(async { Ok(fetch(&config, now).await) })?;
+    if args.json { print_json(&result) } else { print(text(&result, config.home.zone)) }?;
+    match result.sources.iter().filter(|source| source.error.is_some()).count() {
         0 => Ok(()),
-        failed => Err(Failure::Other(format!("{failed} of {} sources failed", report.sources.len()))),
+        failed => Err(Failure::Other(format!("{failed} of {} sources failed", result.sources.len()))),
     }
 }
 
-async fn fetch(config: &Config, now: Time) -> Report<'_> {
-    let mut fetcher = Fetcher::new(config.sources.feeds.clone(), Store::open_shared(&config.home.state_dir));
+async fn fetch(config: &Config, now: Time) -> FetchResult<'_> {
+    let mut fetcher = Fetcher::new(config.sources.feeds.clone(), Store::shared(&config.home.state_dir));
     fetcher.ask_fallbacks_too();
     fetcher.refresh(now);
     let (mut market, mut pv) = (Market::default(), Series::default());
@@ -64,7 +64,7 @@ async fn fetch(config: &Config, now: Time) -> Report<'_> {
         }
     }
     let slots = slots(&config.sources.tariffs, &market, &pv, now);
-    Report { currency: &config.home.currency, sources: fetcher.health(now), slots }
+    FetchResult { currency: &config.home.currency, sources: fetcher.health(now), slots }
 }
 
 /// From now to the end of the known prices, and a day at least.
@@ -80,15 +80,15 @@ fn slots(tariffs: &Tariffs, market: &Market, pv: &Series<PvEstimate>, now: Time)
     tariffs.own_step(market, now).slots_over(Span::new(now, end)).map(slot).collect()
 }
 
-fn text(report: &Report, zone: Tz) -> String {
+fn text(result: &FetchResult, zone: Tz) -> String {
     let price = |quote: Quote| format!("{}{:.4}", if quote.estimated { "~" } else { "" }, quote.price.0);
     let mut lines = vec![format!("{:16} {:>9} {:>9} {:>7}", zone.name(), "import", "export", "PV kW")];
-    lines.extend(report.slots.iter().map(|slot| {
+    lines.extend(result.slots.iter().map(|slot| {
         let pv = slot.pv_kw.map_or("-".to_owned(), |power| format!("{:.2}", power.0));
         format!("{:16} {:>9} {:>9} {pv:>7}", local(slot.start, zone), price(slot.import), price(slot.export))
     }));
-    lines.push(format!("Prices are in {} per kWh, as on the bill; ~ marks an estimate.", report.currency));
-    lines.extend(report.sources.iter().map(|source| format!("\n{}", describe(source, zone))));
+    lines.push(format!("Prices are in {} per kWh, as on the bill; ~ marks an estimate.", result.currency));
+    lines.extend(result.sources.iter().map(|source| format!("\n{}", describe(source, zone))));
     lines.join("\n")
 }
 

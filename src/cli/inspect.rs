@@ -32,7 +32,7 @@ pub struct Args {
 }
 
 #[derive(Serialize)]
-struct Report {
+struct Inspection {
     unit: String,
     points: Vec<Entry>,
 }
@@ -64,8 +64,8 @@ pub fn run(args: Args) -> Outcome {
         let (low, high) = point.value.range.unzip();
         Entry { start: stamp(point.start), end: stamp(point.end), value: point.value.mean, low, high }
     });
-    let report = Report { unit: reading.unit.to_string(), points: entries.collect() };
-    if args.json { print_json(&report) } else { print(table(&report)) }
+    let inspection = Inspection { unit: reading.unit.to_string(), points: entries.collect() };
+    if args.json { print_json(&inspection) } else { print(table(&inspection)) }
 }
 
 fn read(args: &Args) -> Result<Result<Reading, Fault>, Failure> {
@@ -78,13 +78,13 @@ fn read(args: &Args) -> Result<Result<Reading, Fault>, Failure> {
     reading.ok_or_else(|| Failure::Input(format!("the configuration has no source = \"{}\"; add one", args.source)))
 }
 
-fn table(report: &Report) -> String {
-    if report.points.is_empty() {
+fn table(inspection: &Inspection) -> String {
+    if inspection.points.is_empty() {
         return "No values: nothing is published yet.".to_owned();
     }
-    let lines = report.points.iter().map(|Entry { start, end, value, low, high }| {
+    let lines = inspection.points.iter().map(|Entry { start, end, value, low, high }| {
         let range = low.zip(*high).map(|(low, high)| format!("  ({low:.3} to {high:.3})")).unwrap_or_default();
         format!("\n{start}  {end}  {value:>12.5}{range}")
     });
-    std::iter::once(format!("{:20}  {:20}  {:>12}", "start", "end", report.unit)).chain(lines).collect()
+    std::iter::once(format!("{:20}  {:20}  {:>12}", "start", "end", inspection.unit)).chain(lines).collect()
 }

@@ -51,9 +51,9 @@ pub fn day_problem(config: &Config, date: Option<NaiveDate>) -> Result<Problem, 
     let mut controller = Controller::new(config.settings(), Recalled::default(), start);
     events.into_iter().chain([Event::Wake]).for_each(|event| drop(controller.handle(start, event)));
     controller.assume_battery_charge(start);
-    let brief = controller.brief_for(Span::new(start, end));
-    if brief.slots.iter().any(|slot| slot.import.estimated) {
+    let input = controller.brief_for(Span::new(start, end));
+    if input.slots.iter().any(|slot| slot.import.estimated) {
         tracing::warn!("some prices of {date} are not known, and are estimated");
     }
-    Ok(brief.problem())
+    Ok(input.problem())
 }

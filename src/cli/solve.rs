@@ -71,16 +71,16 @@ pub fn read_problem(path: &Path) -> Result<Problem, Failure> {
 }
 
 #[derive(Serialize)]
-struct Report<'a> {
+struct Solution<'a> {
     solver: &'a str,
     #[serde(flatten)]
     plan: &'a Plan,
     lower_bound: Option<f64>,
-    runs: Vec<RunReport<'a>>,
+    runs: Vec<SolvedRun<'a>>,
 }
 
 #[derive(Serialize)]
-struct RunReport<'a> {
+struct SolvedRun<'a> {
     id: &'a str,
     start: usize,
     end: usize,
@@ -99,19 +99,19 @@ pub fn run(args: Args) -> Outcome {
         tracing::warn!("no lower bound was found in time; raise --time-limit");
     }
     let runs = plan.jobs.iter().zip(planner::explain(&problem, &plan));
-    let runs = runs.flat_map(|(job, runs)| runs.into_iter().map(|run| RunReport::new(&job.id, run))).collect();
-    let report = Report { solver: args.solver.name(), plan: &plan, lower_bound, runs };
-    if args.json { print_json(&report) } else { print(report.text(&problem).map_err(Failure::other)?) }
+    let runs = runs.flat_map(|(job, runs)| runs.into_iter().map(|run| SolvedRun::new(&job.id, run))).collect();
+    let solution = Solution { solver: args.solver.name(), plan: &plan, lower_bound, runs };
+    if args.json { print_json(&solution) } else { print(solution.text(&problem).map_err(Failure::other)?) }
 }
 
-impl<'a> RunReport<'a> {
+impl<'a> SolvedRun<'a> {
     fn new(id: &'a str, Run { slots, facts }: Run) -> Self {
         let (energy_kwh, cost, cost_at_once) = (facts.energy.0, facts.cost.0, facts.cost_at_once.0);
         Self { id, start: slots.start, end: slots.end, energy_kwh, cost, cost_at_once, reason: facts.words("") }
     }
 }
 
-impl Report<'_> {
+impl Solution<'_> {
     fn text(&self, problem: &Problem) -> Result<String, std::fmt::Error> {
         let (plan, figures, mut out) = (self.plan, &self.plan.figures, String::new());
         let clock = |slot: usize| {

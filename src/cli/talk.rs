@@ -20,6 +20,8 @@ pub struct LoadState {
 
 #[derive(Debug, Deserialize)]
 pub struct Fault {
+    #[serde(default)]
+    code: String,
     load: Option<String>,
     pub message: String,
 }
@@ -49,7 +51,10 @@ pub fn ask(config: &Config, load: &str, verb: &str, payload: &str) -> Outcome {
         } else if !caveats.broker_connected {
             print("! The broker is not reached, so nothing is switched until it is back.")?;
         }
-        let mut faults = caveats.faults.iter().filter(|fault| fault.load.as_ref() == Some(&load.id));
+        // While nothing is saved, the request would not survive a restart.
+        let is_unsaved = |fault: &Fault| ["store_unopened", "store_not_saving"].contains(&fault.code.as_str());
+        let mut faults =
+            caveats.faults.iter().filter(|fault| fault.load.as_ref() == Some(&load.id) || is_unsaved(fault));
         faults.try_for_each(|fault| print(format_args!("! {}", plain(&fault.message))))
     })
 }

@@ -8,7 +8,6 @@ pub mod homeassistant;
 mod loads;
 pub mod mqtt;
 mod planner;
-mod secret;
 mod section;
 pub mod sources;
 #[cfg(test)]
@@ -20,7 +19,7 @@ use std::collections::HashMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-pub use secret::Secret;
+pub use crate::model::secret::Secret;
 use section::{Context, Section};
 
 use crate::control::{Fuse, Planning, Settings};

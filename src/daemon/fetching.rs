@@ -1,17 +1,18 @@
-//! The task that keeps the sources fresh, so that a slow service never holds up a switch.
+//! The thread that keeps the sources fresh, so that neither a slow service nor the disk holds up a switch.
 
 use std::time::Duration;
 
 use chrono::TimeDelta;
 use tokio::sync::mpsc;
-use tokio::task::JoinHandle;
 
 use super::clock::Clock;
-use super::inbox::Report;
+use crate::config::Config;
 use crate::control::Event;
 use crate::mqtt::Message;
 use crate::sources::{Fetcher, Update};
+use crate::store::Store;
 
+const SHUTDOWN_LIMIT: Duration = Duration::from_secs(2);
 /// The first plan waits this long at most for the sources.
 const FIRST_FETCH_PATIENCE: Duration = Duration::from_secs(8);
 
@@ -20,18 +21,49 @@ enum Order {
     Message(Message),
 }
 
-/// Dropping it ends the task.
+pub struct FetchResult {
+    pub updates: Vec<Update>,
+    /// Set once, when every source has been tried or the first plan can wait no longer.
+    pub all_tried: bool,
+}
+
+/// Dropping it ends the thread.
 pub struct Fetching {
     /// The exact topics of the sources that arrive over MQTT.
-    pub topics: Vec<String>,
+    topics: Vec<String>,
     orders: mpsc::Sender<Order>,
-    task: JoinHandle<()>,
+    results: mpsc::Receiver<FetchResult>,
 }
 
 impl Fetching {
-    pub fn start(fetcher: Fetcher, clock: Clock, reports: mpsc::Sender<Report>) -> Self {
-        let (orders, inbox) = mpsc::channel(32);
-        Self { topics: fetcher.topics(), orders, task: tokio::spawn(keep_fresh(fetcher, clock, inbox, reports)) }
+    pub fn start(config: &Config, clock: Clock) -> std::io::Result<Self> {
+        let ((orders, inbox), (outbox, results)) = (mpsc::channel(32), mpsc::channel(4));
+        let (feeds, dir) = (config.sources.feeds.clone(), config.home.state_dir.clone());
+        let topics = feeds.topics();
+        let (built, outcome) = std::sync::mpsc::channel();
+        std::thread::Builder::new().name("fetcher".to_owned()).spawn(move || {
+            match tokio::runtime::Builder::new_current_thread().enable_all().build() {
+                Ok(runtime) => {
+                    built.send(Ok(())).ok();
+                    runtime.block_on(keep_fresh(Fetcher::new(feeds, Store::shared(&dir)), clock, inbox, &outbox));
+                    runtime.shutdown_background();
+                }
+                Err(error) => drop(built.send(Err(error))),
+            }
+        })?;
+        outcome.recv().map_err(std::io::Error::other)??;
+        Ok(Self { topics, orders, results })
+    }
+
+    /// Safe to cancel, as in `select!`.
+    pub async fn next(&mut self) -> Option<FetchResult> {
+        self.results.recv().await
+    }
+
+    /// Waits a moment for the thread to close the database.
+    pub async fn shutdown(mut self) {
+        drop(self.orders);
+        tokio::time::timeout(SHUTDOWN_LIMIT, async { while self.results.recv().await.is_some() {} }).await.ok();
     }
 
     pub fn refresh(&self) {
@@ -42,12 +74,6 @@ impl Fetching {
         if self.topics.contains(&message.topic) && self.orders.try_send(Order::Message(message.clone())).is_err() {
             tracing::debug!("{}: dropped, as messages come faster than they can be read", message.topic);
         }
-    }
-}
-
-impl Drop for Fetching {
-    fn drop(&mut self) {
-        self.task.abort();
     }
 }
 
@@ -64,7 +90,7 @@ async fn keep_fresh(
     mut fetcher: Fetcher,
     mut clock: Clock,
     mut orders: mpsc::Receiver<Order>,
-    reports: mpsc::Sender<Report>,
+    results: &mpsc::Sender<FetchResult>,
 ) {
     let mut updates = fetcher.cached(clock.now());
     updates.push(Update::Health(fetcher.health(clock.now())));
@@ -75,8 +101,9 @@ async fn keep_fresh(
     loop {
         let (now, instant) = (clock.now(), tokio::time::Instant::now());
         let due = fetcher.next_due(now).unwrap_or(now + TimeDelta::days(1));
-        let tried = patience.take_if(|until| (due > now && instant >= listening_until) || instant >= *until).is_some();
-        if (tried || !updates.is_empty()) && reports.send(Report::Sources { updates, tried }).await.is_err() {
+        let all_tried =
+            patience.take_if(|until| (due > now && instant >= listening_until) || instant >= *until).is_some();
+        if (all_tried || !updates.is_empty()) && results.send(FetchResult { updates, all_tried }).await.is_err() {
             return;
         }
         updates = tokio::select! {

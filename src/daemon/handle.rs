@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::Serialize;
 use tokio::sync::{mpsc, oneshot, watch};
 
+use super::archive::Receipt;
 use crate::config::home::Home;
 use crate::control::view::{HomeView, PlanView};
 use crate::control::{Refusal, Request, Schedule};
@@ -40,12 +41,13 @@ pub struct Snapshot {
 
 #[derive(Debug)]
 pub enum Call {
-    Request(Request, oneshot::Sender<Result<(), Refusal>>),
+    Request(Request, oneshot::Sender<Result<Receipt, Refusal>>),
     Look(oneshot::Sender<Arc<Snapshot>>),
     Home(oneshot::Sender<Home>),
-    Flush(oneshot::Sender<()>),
-    /// Answered once no plan is being made.
+    Flush(oneshot::Sender<Receipt>),
+    /// Answered once no plan is being made, and no start waits for its save.
     Settle(oneshot::Sender<()>),
+    Reload,
     Stop,
 }
 
@@ -60,7 +62,7 @@ impl Handle {
         self.snapshots.borrow().clone()
     }
 
-    /// A snapshot made for the occasion, so an answer also shows that the loop turns.
+    /// A fresh snapshot. The control loop makes it, so an answer also shows that the loop runs.
     pub async fn look(&self) -> Option<Arc<Snapshot>> {
         self.ask(Call::Look).await
     }
@@ -70,18 +72,28 @@ impl Handle {
         self.ask(Call::Home).await
     }
 
-    /// Answers once the request is stored. None means that the daemon is stopping.
+    /// Answers once the request is stored, or saving it has failed: it holds even then, and a fault shows.
+    /// None means that the daemon is stopping.
     pub async fn request(&self, request: Request) -> Option<Result<(), Refusal>> {
-        self.ask(|reply| Call::Request(request, reply)).await
+        match self.ask(|reply| Call::Request(request, reply)).await? {
+            Ok(receipt) => receipt.is_stored().await,
+            Err(refusal) => return Some(Err(refusal)),
+        };
+        Some(Ok(()))
     }
 
-    /// Stores the readings that are still only in memory.
-    pub async fn flush(&self) {
-        self.ask(Call::Flush).await;
+    /// Stores the readings that are still only in memory, and tells whether that worked.
+    pub async fn flush(&self) -> bool {
+        let Some(receipt) = self.ask(Call::Flush).await else { return false };
+        receipt.is_stored().await
     }
 
     pub async fn settle(&self) {
         self.ask(Call::Settle).await;
+    }
+
+    pub async fn reload(&self) {
+        self.calls.send(Call::Reload).await.ok();
     }
 
     pub async fn stop(&self) {

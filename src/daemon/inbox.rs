@@ -1,28 +1,22 @@
-//! What arrives from the broker, the tasks and the handle, and becomes events.
+//! What arrives from the links, the threads and the handle, and becomes events.
 
 use std::fmt::Display;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
+use super::Daemon;
+use super::fetching::{self, FetchResult};
 use super::handle::Call;
-use super::{Daemon, fetching};
-use crate::control::{Event, Refusal, Request, Schedule};
-use crate::model::time::Time;
-use crate::model::units::Money;
-use crate::mqtt::{LinkEvent, Message, requests};
+use super::solving::Solved;
+use crate::control::{Event, Refusal, Request};
+use crate::links::News;
+use crate::links::mqtt::BrokerNews;
+use crate::mqtt::{Message, requests};
 use crate::sources::Update;
 use crate::text::excerpt;
 
 const NOISE_PERIOD: Duration = Duration::from_secs(600);
 const MOST_NOISE: u32 = 30;
-
-/// From the daemon's own tasks.
-#[derive(Debug)]
-pub enum Report {
-    Sources { updates: Vec<Update>, tried: bool },
-    Planned(Box<Schedule>),
-    Bounded { plan: Time, gap: Money },
-}
 
 /// Keeps a device that sends junk every second from filling the log, and the SD card with it.
 #[derive(Debug, Default)]
@@ -47,33 +41,24 @@ impl NoiseLimit {
 }
 
 impl Daemon {
-    pub(super) fn take_link_event(&mut self, event: LinkEvent) {
-        match event {
-            LinkEvent::Up => {
-                tracing::info!("connected to the broker");
-                self.outside.link = Some(Ok(()));
-                self.publish(self.wiring.keepalives(true));
-                self.tell(Event::Reachable(self.config.settings().subjects(), true));
-                self.bulletin.repeat(Instant::now());
-                self.show(true);
+    pub(super) fn take_news(&mut self, news: News) {
+        match news {
+            News::Readings { readings, retained } => self.tell(Event::Readings { readings, retained }),
+            News::Reachable(subjects, up) => self.tell(Event::Reachable(subjects, up)),
+            News::Fault(code, words) => self.board.set_fault(code, words),
+            News::Warning(warning) => self.noise.warn(warning),
+            News::Broker(BrokerNews::Message(message)) => self.take_message(&message),
+            News::Broker(BrokerNews::Connected(connected)) => {
+                self.board.broker_connected = connected;
+                self.board.refresh_at_once();
+                self.publisher.repeat(Instant::now());
             }
-            LinkEvent::Down(reason) => {
-                self.outside.link = Some(Err(reason));
-                self.tell(Event::Reachable(self.config.settings().subjects(), false));
-            }
-            LinkEvent::Message(message) => self.take_message(&message),
-            LinkEvent::Warning(warning) => self.noise.warn(warning),
         }
     }
 
     fn take_message(&mut self, message: &Message) {
         self.fetching.hear(message);
-        self.bulletin.hear(message, Instant::now());
-        let decoded = self.wiring.decode(message);
-        decoded.errors.iter().for_each(|error| self.noise.warn(error));
-        if !decoded.readings.is_empty() {
-            self.tell(Event::Readings { readings: decoded.readings, retained: message.retained });
-        }
+        self.publisher.hear(message, Instant::now());
         let outcome = match requests::read(message, &self.config.mqtt.prefix, &self.config.home, self.clock.now()) {
             Some(Ok(request)) => self.grant(request).map_err(|refusal| refusal.to_string()),
             Some(Err(cause)) => Err(cause),
@@ -87,35 +72,36 @@ impl Daemon {
     fn grant(&mut self, request: Request) -> Result<(), Refusal> {
         let now = self.now();
         tracing::debug!("request: {request:?}");
-        let (outcome, actions) = self.controller.request(now, request);
+        let (outcome, actions) = self.controller.request(now, request.clone());
+        if outcome.is_ok() && !self.archive.is_saving() {
+            self.backlog.note_request(now, request);
+        }
         self.carry_out(actions);
-        self.show(true);
+        self.last_request = self.archive.latest();
+        self.refresh_status();
         outcome
     }
 
-    pub(super) fn take_report(&mut self, report: Report) {
-        match report {
-            Report::Sources { updates, tried } => {
-                for update in updates {
-                    if let Update::Health(sources) = &update {
-                        self.outside.sources.clone_from(sources);
-                    }
-                    fetching::event(update).into_iter().for_each(|event| self.tell(event));
-                }
-                self.tell(if tried { Event::SourcesTried } else { Event::Wake });
+    pub(super) fn take_fetched(&mut self, FetchResult { updates, all_tried }: FetchResult) {
+        for update in updates {
+            if let Update::Health(sources) = &update {
+                self.board.sources.clone_from(sources);
             }
-            Report::Planned(schedule) => {
-                self.plans_awaited = self.plans_awaited.saturating_sub(1);
+            fetching::event(update).into_iter().for_each(|event| self.tell(event));
+        }
+        self.tell(if all_tried { Event::SourcesTried } else { Event::Wake });
+    }
+
+    pub(super) fn take_solved(&mut self, solved: Solved) {
+        match solved {
+            Solved::Plan(schedule) => {
                 self.tell(Event::Planned(schedule));
                 self.announce_plan();
-                if self.plans_awaited == 0 {
-                    self.awaiting_plans.drain(..).for_each(|waiter| waiter.send(()).unwrap_or_default());
-                }
             }
-            Report::Bounded { plan, gap } => {
+            Solved::Bound { plan, gap } => {
                 tracing::info!("the plan is at most {:.2} {} from the best possible", gap.0, self.config.home.currency);
-                self.outside.bound = Some((plan, gap));
-                self.show(true);
+                self.board.bound = Some((plan, gap));
+                self.board.refresh_at_once();
             }
         }
     }
@@ -123,18 +109,20 @@ impl Daemon {
     /// A caller that has gone away needs no answer.
     pub(super) fn take_call(&mut self, call: Call) -> ControlFlow<()> {
         match call {
-            Call::Request(request, reply) => reply.send(self.grant(request)).unwrap_or_default(),
+            Call::Request(request, reply) => {
+                reply.send(self.grant(request).map(|()| self.archive.receipt())).unwrap_or_default();
+            }
             Call::Look(reply) => {
-                self.show(true);
+                self.refresh_status();
                 reply.send(self.snapshots.borrow().clone()).unwrap_or_default();
             }
             Call::Home(reply) => reply.send(self.config.home.clone()).unwrap_or_default(),
             Call::Flush(reply) => {
                 self.tell(Event::Flush);
-                reply.send(()).unwrap_or_default();
+                reply.send(self.archive.receipt()).unwrap_or_default();
             }
-            Call::Settle(reply) if self.plans_awaited > 0 => self.awaiting_plans.push(reply),
-            Call::Settle(reply) => reply.send(()).unwrap_or_default(),
+            Call::Settle(reply) => self.awaiting_rest.push(reply),
+            Call::Reload => self.reload(),
             Call::Stop => return ControlFlow::Break(()),
         }
         ControlFlow::Continue(())

@@ -1,48 +1,53 @@
 //! The running program: the controller's loop, and the tasks that feed it and carry out its actions.
 
 mod archive;
-mod books;
-mod bulletin;
 mod clock;
+mod disk;
 mod fetching;
 mod handle;
 mod inbox;
+mod ledger_query;
 mod outbox;
 mod preview;
+mod recovery;
 mod reload;
 mod solving;
+mod starts;
+mod state_publisher;
+mod status_board;
 mod systemd;
+#[cfg(test)]
+mod tests;
 mod topics;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::{mpsc, oneshot, watch};
 
-pub use books::{Day, LedgerQuery, read_ledger};
 pub use clock::Clock;
 pub use handle::{Handle, Snapshot, Status};
+pub use ledger_query::{Day, LedgerQuery, read_ledger};
 pub use preview::{preview, source_events};
 
 use crate::config::Config;
 use crate::config::mqtt::MqttConfig;
 use crate::control::{Controller, Event};
-use crate::devices::Wiring;
+use crate::homeassistant::Discovery;
+use crate::links::{self, Link, Router};
 use crate::model::time::Time;
-use crate::mqtt::{Link, MqttError, Role, broker, requests};
-use crate::sources::Fetcher;
-use crate::store::{Store, StoreError};
+use crate::mqtt::{MqttError, broker, requests};
+use crate::store::StoreError;
 use crate::web::Server;
-use archive::Archive;
-use bulletin::Bulletin;
+use archive::{Archive, SaveId};
+use disk::Disk;
 use fetching::Fetching;
 use handle::Call;
-use inbox::Report;
-
-const KEEPALIVE_EVERY: Duration = Duration::from_secs(30);
+use state_publisher::StatePublisher;
+use status_board::StatusBoard;
 
 #[derive(Debug, thiserror::Error)]
 pub enum DaemonError {
@@ -55,7 +60,7 @@ pub enum DaemonError {
 }
 
 pub struct Daemon {
-    config: Config,
+    config: Arc<Config>,
     /// Where SIGHUP reads the configuration from.
     file: Option<PathBuf>,
     /// The settings that reach the broker, which for an embedded one hold its real port.
@@ -65,74 +70,92 @@ pub struct Daemon {
     clock: Clock,
     jumps: clock::JumpWatch,
     controller: Controller,
-    archive: Archive,
-    wiring: Wiring,
-    link: Link,
-    bulletin: Bulletin,
+
+    links: Router,
+    starts: starts::WaitingStarts,
+    noise: inbox::NoiseLimit,
     fetching: Fetching,
     solving: solving::Solving,
-    outside: outbox::Outside,
-    noise: inbox::NoiseLimit,
-    /// The plans that have been asked for and have not come back, and who waits for them.
-    plans_awaited: usize,
-    awaiting_plans: Vec<oneshot::Sender<()>>,
-    reports: (mpsc::Sender<Report>, mpsc::Receiver<Report>),
-    calls: (mpsc::Sender<Call>, mpsc::Receiver<Call>),
+    archive: Archive,
+    backlog: recovery::Backlog,
+    /// The save that holds the latest request.
+    last_request: SaveId,
+
+    board: StatusBoard,
     snapshots: watch::Sender<Arc<Snapshot>>,
-    signals: [Signal; 3],
+    publisher: StatePublisher,
+    outlet: links::mqtt::Outlet,
+    handle: Handle,
+    calls: mpsc::Receiver<Call>,
+    /// The callers of `Handle::settle`.
+    awaiting_rest: Vec<oneshot::Sender<()>>,
 }
 
 impl Daemon {
-    /// Opens the state and starts the edges. It must be called inside a tokio runtime.
+    /// Opens the state, starts the edges and heeds signals. It must be called inside a tokio runtime.
     pub fn start(config: Config, file: Option<PathBuf>, clock: Clock) -> Result<Self, DaemonError> {
-        let signals =
+        // These come first, so that a signal during a slow start waits for the loop.
+        let [mut terminate, mut interrupt, mut hangup] =
             [signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?, signal(SignalKind::hangup())?];
-        let (archive, recalled) = Archive::open(&config.home.state_dir)?;
-        let clock = clock.with_fallback(recalled.state.saved_at);
-        let now = clock.now();
-        let outside = outbox::Outside::new(recalled.state.saved_at, now);
-        let controller = Controller::new(config.settings(), recalled, now);
-        let broker = broker::start(&config.mqtt)?;
-        let reports = mpsc::channel(16);
-        let fetching = start_fetching(&config, &clock, &reports.0);
-        let (wiring, bulletin) = (config.wiring(), Bulletin::new(&config));
-        let mut daemon = Self {
-            page: None,
-            link: Link::start(&broker, Role::Daemon, subscriptions(&config, &wiring, &fetching, &bulletin))?,
-            snapshots: watch::Sender::new(Arc::new(outside.snapshot(&controller, &archive, &clock))),
-            solving: solving::Solving::start(&reports.0)?,
-            calls: mpsc::channel(16),
-            jumps: Default::default(),
-            noise: Default::default(),
-            plans_awaited: 0,
-            awaiting_plans: Vec::new(),
-            config,
-            file,
-            broker,
-            clock,
-            controller,
-            archive,
-            wiring,
-            bulletin,
-            fetching,
-            outside,
-            reports,
-            signals,
-        };
-        daemon.serve_page();
+        let daemon = Self::with_links(config, file, clock, links::all)?;
+        let handle = daemon.handle();
+        tokio::spawn(async move {
+            loop {
+                tokio::select! {
+                    _ = hangup.recv() => handle.reload().await,
+                    _ = terminate.recv() => break,
+                    _ = interrupt.recv() => break,
+                }
+            }
+            handle.stop().await;
+        });
         Ok(daemon)
     }
 
-    /// Trouble with the page is a fault to show, never a reason to stop switching.
-    fn serve_page(&mut self) {
-        match Server::start(&self.config.web, self.handle()) {
-            Ok(Server { address, fault }) => {
-                tracing::info!("the page is at http://{address}");
-                self.archive.announce(&address.to_string());
-                (self.page, self.outside.web_fault) = (Some(address), fault);
-            }
-            Err(error) => self.outside.web_fault = Some(format!("There is no web page until a restart: {error}")),
-        }
+    /// `all_links` is given the MQTT link, which is started here as the daemon's own topics share its connection.
+    fn with_links(
+        config: Config,
+        file: Option<PathBuf>,
+        clock: Clock,
+        all_links: impl FnOnce(Link) -> Vec<Link>,
+    ) -> Result<Self, DaemonError> {
+        let config = Arc::new(config);
+        let (mut disk, recalled) = Disk::open(&config.home.state_dir)?;
+        let clock = clock.with_fallback(recalled.state.saved_at);
+        let mut board = StatusBoard::new(recalled.state.saved_at, clock.now());
+        let controller = Controller::new(config.settings(), recalled, clock.now());
+        let broker = broker::start(&config.mqtt)?;
+        let (mqtt, outlet) = links::mqtt::connect(&config, &broker, own_filters)?;
+
+        let snapshots = watch::Sender::new(board.snapshot(&controller, disk.faults(), &clock));
+        let (caller, calls) = mpsc::channel(16);
+        let handle = Handle { snapshots: snapshots.subscribe(), calls: caller };
+        let page = serve_page(&config, &handle, &mut board);
+        page.iter().for_each(|address| disk.announce(address.to_string()));
+        Ok(Self {
+            links: Router::start(config.clone(), all_links(mqtt)),
+            archive: Archive::start(disk)?,
+            fetching: Fetching::start(&config, clock.clone())?,
+            solving: solving::Solving::start()?,
+            publisher: StatePublisher::new(&config),
+            jumps: Default::default(),
+            starts: Default::default(),
+            noise: Default::default(),
+            backlog: Default::default(),
+            last_request: Default::default(),
+            awaiting_rest: Vec::new(),
+            config,
+            file,
+            broker,
+            page,
+            clock,
+            controller,
+            board,
+            snapshots,
+            outlet,
+            handle,
+            calls,
+        })
     }
 
     pub fn page(&self) -> Option<SocketAddr> {
@@ -140,7 +163,7 @@ impl Daemon {
     }
 
     pub fn handle(&self) -> Handle {
-        Handle { snapshots: self.snapshots.subscribe(), calls: self.calls.0.clone() }
+        self.handle.clone()
     }
 
     pub fn broker(&self) -> &MqttConfig {
@@ -150,8 +173,6 @@ impl Daemon {
     /// Runs until SIGTERM, SIGINT or `Handle::stop`.
     pub async fn run(mut self) {
         let mut watchdog = systemd::Watchdog::new();
-        let mut keepalive = tokio::time::interval(KEEPALIVE_EVERY);
-        keepalive.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         self.tell(Event::Wake);
         systemd::ready();
         tracing::info!(
@@ -160,30 +181,54 @@ impl Daemon {
             if self.config.home.dry_run { ", as a dry run" } else { "" }
         );
         loop {
-            watchdog.feed();
-            self.show(false);
-            let next_bulletin = self.post_bulletin();
-            let chore = [watchdog.next_meal(), self.outside.next_showing(), next_bulletin].into_iter().flatten().min();
-            let [terminate, interrupt, hangup] = &mut self.signals;
+            watchdog.ping_if_due();
+            let chore = self.do_chores().into_iter().chain(watchdog.next_ping()).min();
             tokio::select! {
-                event = self.link.next() => self.take_link_event(event),
-                Some(report) = self.reports.1.recv() => self.take_report(report),
-                Some(call) = self.calls.1.recv() => {
+                news = self.links.next() => self.take_news(news),
+                Some(fetched) = self.fetching.next() => self.take_fetched(fetched),
+                Some(solved) = self.solving.next() => self.take_solved(solved),
+                () = self.archive.next() => {
+                    self.send_due_starts();
+                    self.board.refresh_soon();
+                }
+                Some(call) = self.calls.recv() => {
                     if self.take_call(call).is_break() {
                         break;
                     }
                 }
                 () = self.clock.sleep_until(self.controller.wake()) => self.tell(Event::Wake),
                 () = tokio::time::sleep_until(chore.unwrap_or_else(Instant::now).into()), if chore.is_some() => {}
-                _ = keepalive.tick() => self.publish(self.wiring.keepalives(false)),
-                _ = hangup.recv() => self.reload(),
-                _ = terminate.recv() => break,
-                _ = interrupt.recv() => break,
             }
         }
+        self.shut_down().await;
+    }
+
+    /// What follows every step of the loop. Returns when more will be due.
+    fn do_chores(&mut self) -> Option<Instant> {
+        self.recover();
+        if self.board.next_refresh().is_some_and(|due| due <= Instant::now()) {
+            self.refresh_status();
+        }
+        if !self.solving.is_planning() && self.starts.is_empty() {
+            self.awaiting_rest.drain(..).for_each(|caller| caller.send(()).unwrap_or_default());
+        }
+        self.publish_state().into_iter().chain(self.board.next_refresh()).min()
+    }
+
+    /// The devices come first, and the disk after them.
+    async fn shut_down(mut self) {
         systemd::stopping();
-        self.tell(Event::Shutdown);
-        self.link.shutdown().await;
+        self.links.stop_listening();
+        let now = self.now();
+        let parting = self.controller.handle(now, Event::Shutdown);
+        self.carry_out_parting(parting);
+        while !self.starts.is_empty() {
+            self.archive.next().await;
+            self.send_due_starts();
+        }
+        // Whoever closes the database last folds its log into it, which two that close at once may both leave undone.
+        tokio::join!(self.links.shutdown(), self.fetching.shutdown());
+        self.archive.close().await;
         tracing::info!("stopped");
     }
 
@@ -192,7 +237,7 @@ impl Daemon {
         let now = self.clock.now();
         if let Some(jump) = self.jumps.look(now, Instant::now()).filter(|_| matches!(self.clock, Clock::System(_))) {
             tracing::warn!("the clock was set by {} s", jump.num_seconds());
-            self.outside.clock_suspect_until = None;
+            self.board.clock_suspect_until = None;
             let actions = self.controller.handle(now, Event::ClockJumped(jump));
             self.carry_out(actions);
         }
@@ -200,20 +245,33 @@ impl Daemon {
     }
 
     fn tell(&mut self, event: Event) {
+        if !self.archive.is_saving() {
+            self.backlog.note(&event);
+        }
         let now = self.now();
         let actions = self.controller.handle(now, event);
         self.carry_out(actions);
     }
 }
 
-fn start_fetching(config: &Config, clock: &Clock, reports: &mpsc::Sender<Report>) -> Fetching {
-    let fetcher = Fetcher::new(config.sources.feeds.clone(), Store::open_shared(&config.home.state_dir));
-    Fetching::start(fetcher, clock.clone(), reports.clone())
+/// Trouble with the page is a fault to show, never a reason to stop switching.
+fn serve_page(config: &Config, handle: &Handle, board: &mut StatusBoard) -> Option<SocketAddr> {
+    match Server::start(&config.web, handle.clone()) {
+        Ok(Server { address, fault }) => {
+            tracing::info!("the page is at http://{address}");
+            board.set_fault("page_moved", fault);
+            Some(address)
+        }
+        Err(error) => {
+            board.set_fault("page_unavailable", Some(format!("There is no web page until a restart: {error}")));
+            None
+        }
+    }
 }
 
-fn subscriptions(config: &Config, wiring: &Wiring, fetching: &Fetching, bulletin: &Bulletin) -> Vec<String> {
-    [requests::filters(&config.mqtt.prefix), wiring.subscriptions(), fetching.topics.clone(), bulletin.filters()]
-        .concat()
+/// The requests, the sources that arrive over MQTT, and Home Assistant.
+fn own_filters(config: &Config) -> Vec<String> {
+    [requests::filters(&config.mqtt.prefix), config.sources.feeds.topics(), Discovery::new(config).filters()].concat()
 }
 
 /// Makes a panic end the process, so that systemd restarts it and it is never half alive.

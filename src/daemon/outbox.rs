@@ -1,108 +1,29 @@
 //! Carrying out the controller's actions, and showing its state to the world.
 
-use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
-
-use chrono::TimeDelta;
+use std::time::Instant;
 
 use super::Daemon;
-use super::archive::Archive;
-use super::clock::Clock;
-use super::handle::{PlanSummary, Snapshot, Status};
-use crate::control::view::{Fault, PlanView};
-use crate::control::{Action, Controller};
-use crate::model::device::LoadId;
-use crate::model::time::Time;
-use crate::model::units::Money;
-use crate::mqtt::Message;
-use crate::sources::Health;
-
-/// Readings refresh the status no more often than this.
-const SHOW_EVERY: Duration = Duration::from_millis(500);
-
-/// What the daemon knows that the controller does not.
-#[derive(Debug, Default)]
-pub struct Outside {
-    /// None before the first attempt has ended.
-    pub link: Option<Result<(), String>>,
-    pub sources: Vec<Health>,
-    pub bound: Option<(Time, Money)>,
-    /// The clock was behind the last save at the start.
-    pub clock_suspect_until: Option<Time>,
-    pub reload_fault: Option<String>,
-    pub web_fault: Option<String>,
-    plan: Option<Arc<PlanView>>,
-    shown_at: Option<Instant>,
-    stale: bool,
-    /// A relay has moved, which is worth showing at once.
-    pressing: bool,
-    logged_positions: HashMap<LoadId, bool>,
-    logged_faults: Vec<Fault>,
-}
-
-impl Outside {
-    pub fn new(saved_at: Option<Time>, now: Time) -> Self {
-        let behind = saved_at.is_some_and(|saved| saved - now > TimeDelta::minutes(1));
-        Self { clock_suspect_until: behind.then(|| now + TimeDelta::hours(1)), ..Self::default() }
-    }
-
-    pub fn next_showing(&self) -> Option<Instant> {
-        self.stale
-            .then(|| self.shown_at.filter(|_| !self.pressing).map_or_else(Instant::now, |shown| shown + SHOW_EVERY))
-    }
-
-    pub fn snapshot(&self, controller: &Controller, archive: &Archive, clock: &Clock) -> Snapshot {
-        let mut home = controller.view(clock.now());
-        let wrong_clock = clock.is_unset() || self.clock_suspect_until.is_some_and(|until| home.now < until);
-        let clock = wrong_clock
-            .then(|| "The clock seems wrong, so loads may run at the wrong hour; check the time server.".to_owned());
-        let link = self
-            .link
-            .as_ref()
-            .and_then(|link| link.as_ref().err())
-            .map(|reason| format!("Nothing can be switched: {reason}"));
-        let sources = self
-            .sources
-            .iter()
-            .filter_map(|source| Some(format!("No new {}: {}", source.role, source.error.as_ref()?)));
-        home.faults.extend(
-            link.into_iter()
-                .chain(clock)
-                .chain(archive.faults().chain(&self.reload_fault).chain(&self.web_fault).cloned())
-                .chain(sources)
-                .map(|message| Fault::general("daemon", message)),
-        );
-        let plan = self.plan.as_ref().map(|plan| PlanSummary {
-            created: plan.created,
-            until: plan.slots.last().map(|slot| slot.end),
-            bill: plan.bill,
-            unscheduled_bill: plan.unscheduled_bill,
-            at_most_above_best: self.bound.filter(|(bounded, _)| *bounded == plan.created).map(|(_, gap)| gap),
-        });
-        let status = Status { home, broker_connected: self.link == Some(Ok(())), sources: self.sources.clone(), plan };
-        Snapshot { status, plan: self.plan.clone(), schedule: controller.schedule().cloned() }
-    }
-}
+use crate::control::Action;
 
 impl Daemon {
     pub(super) fn carry_out(&mut self, actions: Vec<Action>) {
-        self.outside.stale = true;
+        self.board.refresh_soon();
         for action in actions {
             match action {
                 Action::Save(checkpoint) => {
-                    self.archive.save(&checkpoint);
-                    self.outside.pressing = true;
+                    self.archive.save(checkpoint);
+                    self.board.refresh_at_once();
                 }
                 Action::Send(subject, command) => {
-                    tracing::debug!("{subject:?}: {command:?}");
-                    let messages = self.wiring.encode(&subject, command);
-                    self.publish(messages);
+                    self.starts.overrule(&self.config, &subject, command);
+                    if command.is_start() && self.archive.is_coming(self.archive.latest()) {
+                        self.starts.add(self.archive.latest(), subject, command);
+                    } else {
+                        self.links.send(subject, command);
+                    }
                 }
-                Action::Plan(brief) => {
-                    self.plans_awaited += 1;
-                    self.solving.plan(brief);
-                }
+                Action::Plan(input) => self.solving.plan(input),
                 Action::RefreshSources => self.fetching.refresh(),
                 Action::JobClosed(job) => {
                     tracing::debug!("{}: the job due at {} closed as {:?}", job.load, job.span.end, job.ending)
@@ -111,19 +32,34 @@ impl Daemon {
         }
     }
 
-    /// What cannot go out now is dropped. After a reconnect all that holds is said anew.
-    pub(super) fn publish(&self, messages: impl IntoIterator<Item = Message>) {
-        for message in messages {
-            self.link.publish(message);
+    /// For the last commands to a device. Even a safe state of "on" goes out at once, as the way is about to close.
+    pub(super) fn carry_out_parting(&mut self, actions: Vec<Action>) {
+        for action in actions {
+            match action {
+                Action::Send(subject, command) => {
+                    self.starts.overrule(&self.config, &subject, command);
+                    self.links.send(subject, command);
+                }
+                other => self.carry_out(vec![other]),
+            }
+        }
+    }
+
+    pub(super) fn send_due_starts(&mut self) {
+        for (subject, start) in self.starts.take_due(|save| self.archive.is_coming(save)) {
+            self.links.send(subject, start);
         }
     }
 
     /// Publishes what is due of the retained topics, and says when more will be.
-    pub(super) fn post_bulletin(&mut self) -> Option<Instant> {
-        self.outside.link.as_ref().filter(|link| link.is_ok())?;
-        let messages = self.bulletin.round(&self.snapshots.borrow(), Instant::now());
-        self.publish(messages);
-        self.bulletin.next_round()
+    pub(super) fn publish_state(&mut self) -> Option<Instant> {
+        // The topics are what acknowledges a request over MQTT, so they wait for its save.
+        if !self.board.broker_connected || self.archive.is_coming(self.last_request) {
+            return None;
+        }
+        let messages = self.publisher.round(&self.snapshots.borrow(), Instant::now());
+        messages.into_iter().for_each(|message| self.outlet.publish(message));
+        self.publisher.next_round()
     }
 
     pub(super) fn announce_plan(&mut self) {
@@ -135,32 +71,13 @@ impl Daemon {
             plan.unscheduled_bill.0
         );
         self.solving.bound(schedule.clone());
-        self.outside.plan = Some(Arc::new(plan));
-        self.show(true);
+        self.board.plan = Some(Arc::new(plan));
+        self.board.refresh_at_once();
     }
 
-    /// Refreshes the status, if that is due or `at_once`.
-    pub(super) fn show(&mut self, at_once: bool) {
-        if !at_once && self.outside.next_showing().is_none_or(|due| due > Instant::now()) {
-            return;
-        }
-        let snapshot = Arc::new(self.outside.snapshot(&self.controller, &self.archive, &self.clock));
-        (self.outside.shown_at, self.outside.stale, self.outside.pressing) = (Some(Instant::now()), false, false);
-        self.log_changes(&snapshot.status);
+    pub(super) fn refresh_status(&mut self) {
+        let snapshot = self.board.snapshot(&self.controller, self.archive.faults(), &self.clock);
+        self.board.refreshed(&snapshot.status);
         self.snapshots.send_replace(snapshot);
-    }
-
-    fn log_changes(&mut self, status: &Status) {
-        let logged = std::mem::replace(&mut self.outside.logged_faults, status.home.faults.clone());
-        for fault in status.home.faults.iter().filter(|fault| !logged.contains(fault)) {
-            tracing::warn!("{}", fault.message);
-        }
-        for load in &status.home.loads {
-            if let Some(on) =
-                load.wanted_on.filter(|on| self.outside.logged_positions.insert(load.id.clone(), *on) != Some(*on))
-            {
-                tracing::info!("{} {}: {}", load.id, if on { "on" } else { "off" }, load.reason);
-            }
-        }
     }
 }

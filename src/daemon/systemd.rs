@@ -12,24 +12,24 @@ pub fn stopping() {
     sd_notify::notify(&[NotifyState::Stopping]).ok();
 }
 
-/// Fed by the control loop alone, so that a stalled loop gets the daemon restarted.
+/// Pinged by the control loop alone, so that a stalled loop gets the daemon restarted.
 pub struct Watchdog {
     period: Option<Duration>,
-    fed: Instant,
+    pinged: Instant,
 }
 
 impl Watchdog {
     pub fn new() -> Self {
-        Self { period: sd_notify::watchdog_enabled().map(|limit| limit / 3), fed: Instant::now() }
+        Self { period: sd_notify::watchdog_enabled().map(|limit| limit / 3), pinged: Instant::now() }
     }
 
-    pub fn next_meal(&self) -> Option<Instant> {
-        self.period.map(|period| self.fed + period)
+    pub fn next_ping(&self) -> Option<Instant> {
+        self.period.map(|period| self.pinged + period)
     }
 
-    pub fn feed(&mut self) {
-        if self.next_meal().is_some_and(|due| Instant::now() >= due) {
-            self.fed = Instant::now();
+    pub fn ping_if_due(&mut self) {
+        if self.next_ping().is_some_and(|due| Instant::now() >= due) {
+            self.pinged = Instant::now();
             sd_notify::notify(&[NotifyState::Watchdog]).ok();
         }
     }

@@ -43,14 +43,14 @@ pub fn plans(prefix: &str, plan: &PlanView) -> Vec<Message> {
 
 /// No run is ever left out, but a large plan loses their explanations.
 fn whole_plan(plan: &PlanView) -> String {
-    let mut brief = json!(PlanView { slots: Vec::new(), ..plan.clone() });
-    if brief.to_string().len() > LARGEST_PAYLOAD {
-        let loads = brief["loads"].as_object_mut().into_iter().flat_map(|loads| loads.values_mut());
+    let mut outline = json!(PlanView { slots: Vec::new(), ..plan.clone() });
+    if outline.to_string().len() > LARGEST_PAYLOAD {
+        let loads = outline["loads"].as_object_mut().into_iter().flat_map(|loads| loads.values_mut());
         for run in loads.filter_map(|load| load["runs"].as_array_mut()).flatten().filter_map(Value::as_object_mut) {
             run.retain(|key, _| ["start", "end", "power_kw"].contains(&&**key));
         }
     }
-    brief.to_string()
+    outline.to_string()
 }
 
 /// One list for each quantity, which is a third of the size of one object for each slot.

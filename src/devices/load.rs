@@ -37,11 +37,15 @@ pub enum Device {
 pub(super) struct History {
     pub timer_used: bool,
     pub timer_running: bool,
-    /// The highest current that the charger has shown or been given.
+    /// The highest current that the charger is configured for, has shown or has been given.
     pub full_current: Option<Amps>,
 }
 
 impl History {
+    pub fn note_current(&mut self, current: Amps) {
+        self.full_current = Some(self.full_current.map_or(current, |full| full.max(current)));
+    }
+
     /// A charger stores its current, so one left throttled would charge slowly for ever.
     pub fn restore_current(self, charger: &impl Switch) -> Option<Message> {
         charger.set_current(self.full_current.filter(|current| *current > Amps::ZERO)?.0 as u8)

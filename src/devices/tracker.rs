@@ -29,6 +29,11 @@ impl Tracker {
         Self { plausible: input.measure.plausible(max_power), input, latest, gate_open: false }
     }
 
+    /// Whether the two differ in nothing but what they have heard.
+    pub fn reads_as(&self, other: &Self) -> bool {
+        self.input == other.input && self.plausible == other.plausible
+    }
+
     pub fn measure(&self) -> Measure {
         self.input.measure
     }

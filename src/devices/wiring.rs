@@ -40,7 +40,9 @@ pub struct Decoded {
 
 #[derive(Clone, Debug, Default)]
 pub struct Wiring {
-    switches: HashMap<LoadId, (Device, History)>,
+    switches: HashMap<LoadId, Device>,
+    /// By command topic, since two cars may take turns at one charger.
+    histories: HashMap<String, History>,
     meters: Meters,
     battery: Option<BatterySpec>,
     trackers: Vec<(Subject, Tracker)>,
@@ -57,8 +59,10 @@ impl Wiring {
         let mut wiring = Self::default();
         for (id, spec) in loads {
             wiring.listen(Subject::Load(id.clone()), spec.inputs(), USUAL_MAX_POWER);
-            let history = History { timer_used: spec.uses_timer, ..History::default() };
-            wiring.switches.extend(spec.device.map(|device| (id, (device, history))));
+            if let Some(device) = spec.device {
+                wiring.histories.entry(device.family().command_topic()).or_default().timer_used |= spec.uses_timer;
+                wiring.switches.insert(id, device);
+            }
         }
         if let Some(grid) = &meters.grid {
             wiring.listen(Subject::Grid, grid.inputs(), grid.max_power);
@@ -82,6 +86,36 @@ impl Wiring {
             }
             self.trackers.push((subject.clone(), tracker));
         }
+    }
+
+    /// Keeps what `old` knew of the devices and inputs that are still there.
+    pub fn continue_from(&mut self, old: &Self) {
+        for (topic, history) in &mut self.histories {
+            let Some(before) = old.histories.get(topic) else { continue };
+            history.timer_used |= before.timer_used;
+            history.timer_running = before.timer_running;
+            before.full_current.into_iter().for_each(|current| history.note_current(current));
+        }
+        for (subject, tracker) in &mut self.trackers {
+            let same = old.trackers.iter().find(|(other, before)| other == subject && before.reads_as(tracker));
+            same.into_iter().for_each(|(_, before)| tracker.clone_from(before));
+        }
+    }
+
+    /// The load's charger is known to give this much, so a release leaves it with no less.
+    pub fn note_current(&mut self, id: &LoadId, current: Amps) {
+        if let Some((_, history)) = self.switch_of(id) {
+            history.note_current(current);
+        }
+    }
+
+    fn switch_of(&mut self, id: &LoadId) -> Option<(&Device, &mut History)> {
+        let device = self.switches.get(id)?;
+        Some((device, self.histories.get_mut(&device.family().command_topic())?))
+    }
+
+    pub fn listens_to(&self, topic: &str) -> bool {
+        self.by_topic.contains_key(topic)
     }
 
     /// Exact topics, in order.
@@ -109,10 +143,8 @@ impl Wiring {
             }
         }
         for (subject, reading) in &decoded.readings {
-            if let (Subject::Load(id), Reading::CurrentLimit(current)) = (subject, reading)
-                && let Some((_, history)) = self.switches.get_mut(id)
-            {
-                note_current(history, *current);
+            if let (Subject::Load(id), Reading::CurrentLimit(current)) = (subject, reading) {
+                self.note_current(id, *current);
             }
         }
         decoded
@@ -122,7 +154,7 @@ impl Wiring {
     pub fn encode(&mut self, subject: &Subject, command: Command) -> Vec<Message> {
         let query = |meter: &Option<Meter>| meter.as_ref().filter(|_| command == Command::Query).map(Meter::query);
         match subject {
-            Subject::Load(id) => self.switches.get_mut(id).map(|(device, history)| switch(device, history, command)),
+            Subject::Load(id) => self.switch_of(id).map(|(device, history)| switch(device, history, command)),
             Subject::Grid => query(&self.meters.grid),
             Subject::Pv => query(&self.meters.pv),
             Subject::Battery => self.battery.as_ref().map(|battery| battery.encode(command)),
@@ -143,10 +175,6 @@ impl Wiring {
     }
 }
 
-fn note_current(history: &mut History, current: Amps) {
-    history.full_current = Some(history.full_current.map_or(current, |full| full.max(current)));
-}
-
 fn switch(device: &Device, history: &mut History, command: Command) -> Vec<Message> {
     let family = device.family();
     let clear_timer = family.clear_timer().filter(|_| history.timer_used);
@@ -155,7 +183,7 @@ fn switch(device: &Device, history: &mut History, command: Command) -> Vec<Messa
         Command::On { current, auto_off } => {
             // The current goes first, so that the car never starts at an older, higher one.
             if let Some(current) = current {
-                note_current(history, current);
+                history.note_current(current);
                 messages.extend(family.set_current(current.0 as u8));
             }
             let timed = auto_off.and_then(|time| family.on_for(time));
@@ -175,4 +203,40 @@ fn switch(device: &Device, history: &mut History, command: Command) -> Vec<Messa
         Command::Battery(_) => {}
     }
     messages
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::devices::go_e;
+
+    fn one_charger_for(cars: &[&str]) -> Wiring {
+        let device = Some(Device::GoE(go_e::Charger { topic: "go".to_owned() }));
+        let spec = DeviceSpec { device, ..DeviceSpec::default() };
+        Wiring::new(cars.iter().map(|id| (LoadId::from(*id), spec.clone())), Meters::default(), None)
+    }
+
+    fn car(id: &str) -> Subject {
+        Subject::Load(id.into())
+    }
+
+    #[test]
+    fn two_cars_at_one_charger_share_its_readings_and_its_full_current() {
+        let mut wiring = one_charger_for(&["van", "bus"]);
+        let heard = wiring.decode(&Message::new("go/amp", "6")).readings;
+        assert_eq!(heard, ["van", "bus"].map(|id| (car(id), Reading::CurrentLimit(Amps(6.0)))));
+        wiring.encode(&car("van"), Command::On { current: Some(Amps(16.0)), auto_off: None });
+        assert_eq!(wiring.encode(&car("bus"), Command::Release)[0], Message::new("go/amp/set", "16"));
+    }
+
+    #[test]
+    fn a_new_wiring_goes_on_with_what_was_heard_of_a_device_that_stays() {
+        let (mut old, mut new) = (one_charger_for(&["van"]), one_charger_for(&["van"]));
+        old.decode(&Message::new("go/amp", "32"));
+        old.decode(&Message::new("go/frc", "2"));
+        new.note_current(&"van".into(), Amps(16.0));
+        new.continue_from(&old);
+        assert!(new.decode(&Message::new("go/car", "4")).readings.contains(&(car("van"), Reading::CarFull(true))));
+        assert_eq!(new.encode(&car("van"), Command::Release)[0], Message::new("go/amp/set", "32"));
+    }
 }

@@ -5,7 +5,7 @@ use crate::config::Config;
 use crate::control::Mode;
 use crate::model::load::Load;
 
-/// A longer state becomes unknown.
+/// Home Assistant shows a longer state as unknown.
 const LONGEST_STATE: usize = 255;
 
 pub fn home(config: &Config) -> Vec<Entity> {
@@ -33,7 +33,7 @@ pub fn home(config: &Config) -> Vec<Entity> {
     entities
 }
 
-/// Only what some meter feeds, as a total that stays at zero would mislead the Energy dashboard.
+/// Leaves out the totals that no meter feeds, as one that stays at zero would mislead the Energy dashboard.
 fn metered(config: &Config) -> impl Iterator<Item = Entity> {
     let (meters, currency) = (config.meters.metering(), config.home.currency.as_str());
     let (imports, exports) = (meters.grid_power || meters.import_counter, meters.grid_power || meters.export_counter);

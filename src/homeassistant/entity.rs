@@ -30,7 +30,7 @@ impl Entity {
         Self::number(key, name, path, unit, places).with("device_class", class).with("state_class", "measurement")
     }
 
-    /// Older releases log a warning for a time of `None`, so there the entity is unavailable, over a stand-in.
+    /// Older releases log a warning for a time of `None`, so the entity then gets a dummy time and is unavailable.
     pub fn time(key: &'static str, name: &str, path: &str) -> Self {
         let time = format!("({})", field(path, ""));
         let sensor = Self::new("sensor", key, name).reads(&format!("{time} or '1970-01-01T00:00:00Z'"));

@@ -29,7 +29,7 @@ pub struct Discovery {
     configs: BTreeMap<String, String>,
 }
 
-/// The announcement of an entity that is no more.
+/// The announcement of an entity that the configuration no longer has.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Stale {
     pub removal: Message,

@@ -8,6 +8,7 @@ pub mod device;
 mod estimate;
 pub mod load;
 pub mod mains;
+pub mod secret;
 pub mod series;
 pub mod solar;
 pub mod tariff;

@@ -9,7 +9,7 @@ use rumqttc::{
 };
 use tokio::sync::mpsc;
 
-use super::link::{LinkEvent, Shared};
+use super::client::{ClientEvent, Shared};
 use super::{LARGEST_PACKET, LARGEST_PAYLOAD};
 use crate::mqtt::Message;
 use crate::text::excerpt;
@@ -23,7 +23,7 @@ const STEADY: Duration = Duration::from_secs(20);
 pub struct Connection {
     pub options: MqttOptions,
     pub shared: Arc<Mutex<Shared>>,
-    pub events: mpsc::Sender<LinkEvent>,
+    pub events: mpsc::Sender<ClientEvent>,
     pub status_topic: Option<String>,
 }
 
@@ -42,11 +42,11 @@ impl Connection {
             if let Some(filter) = guilty {
                 let (filter, limit) = (excerpt(&filter), LARGEST_PACKET / 1024);
                 let text = format!("not listening to {filter}: it holds a retained message over {limit} kB; clear it");
-                self.report(LinkEvent::Warning(text)).await;
+                self.report(ClientEvent::Warning(text)).await;
             }
             let reason = self.explain(&error);
             if last_reason.replace(reason.clone()).is_none_or(|last| was_up || last != reason) {
-                self.report(LinkEvent::Down(reason)).await;
+                self.report(ClientEvent::Down(reason)).await;
             }
             if began.elapsed() > STEADY {
                 pause = FIRST_PAUSE;
@@ -56,7 +56,7 @@ impl Connection {
         }
     }
 
-    /// Returns whether the link came up, and what ended it.
+    /// Returns whether the connection came up, and what ended it.
     async fn run_once(&self) -> (bool, ConnectionError) {
         let (client, mut events) = AsyncClient::new(self.options.clone(), QUEUED_MESSAGES);
         events.network_options.set_tcp_nodelay(true);
@@ -90,12 +90,12 @@ impl Connection {
         }
     }
 
-    /// Only now, so that whoever sees `online` can send a request and be heard.
+    /// Called once all subscriptions stand, so that whoever sees `online` can send a request and be heard.
     async fn announce(&self) {
         if let Some(topic) = &self.status_topic {
             self.shared().publish(Message::retained(topic, "online"));
         }
-        self.report(LinkEvent::Up).await;
+        self.report(ClientEvent::Up).await;
     }
 
     async fn check(&self, answer: &SubAck) {
@@ -103,13 +103,13 @@ impl Connection {
         for (filter, code) in filters.iter().zip(&answer.return_codes) {
             if *code == SubscribeReasonCode::Failure {
                 let text = format!("the broker does not let us listen to {}; check its access rules", excerpt(filter));
-                self.report(LinkEvent::Warning(text)).await;
+                self.report(ClientEvent::Warning(text)).await;
             }
         }
     }
 
     /// Waits for room, so that no request is lost in a flood. It fails only during shutdown.
-    async fn report(&self, event: LinkEvent) {
+    async fn report(&self, event: ClientEvent) {
         self.events.send(event).await.ok();
     }
 
@@ -148,10 +148,10 @@ fn is_oversize(error: &ConnectionError) -> bool {
     )
 }
 
-fn received(publish: Publish) -> LinkEvent {
+fn received(publish: Publish) -> ClientEvent {
     if publish.payload.len() > LARGEST_PAYLOAD {
         let (topic, limit) = (excerpt(&publish.topic), LARGEST_PAYLOAD / 1024);
-        return LinkEvent::Warning(format!("ignored a message on {topic}: it is larger than {limit} kB"));
+        return ClientEvent::Warning(format!("ignored a message on {topic}: it is larger than {limit} kB"));
     }
-    LinkEvent::Message(Message { topic: publish.topic, payload: publish.payload.into(), retained: publish.retain })
+    ClientEvent::Message(Message { topic: publish.topic, payload: publish.payload.into(), retained: publish.retain })
 }

@@ -1,8 +1,8 @@
 //! The MQTT edge: one connection that looks after itself, and a broker for homes that have none.
 
 pub mod broker;
+mod client;
 mod connection;
-mod link;
 mod message;
 mod options;
 pub mod requests;
@@ -11,7 +11,7 @@ mod subscriptions;
 #[cfg(test)]
 mod tests;
 
-pub use link::{Link, LinkEvent, Role};
+pub use client::{Client, ClientEvent, Role};
 pub use message::Message;
 
 /// Larger payloads are dropped, in either direction.

@@ -8,7 +8,7 @@ use std::collections::{BTreeSet, VecDeque};
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Step {
     Subscribe(Vec<String>),
-    /// A round trip that brings no message. By its answer, the step before has brought all of its own.
+    /// Subscribes to a silent topic. Once that is answered, all retained messages of the step before have come.
     Wait,
 }
 

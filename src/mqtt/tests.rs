@@ -1,4 +1,4 @@
-//! The link against the embedded broker, through a relay that can be cut, and against Mosquitto.
+//! The client against the embedded broker, through a relay that can be cut, and against Mosquitto.
 
 use std::net::{SocketAddr, TcpListener};
 use std::path::Path;
@@ -8,9 +8,9 @@ use std::time::Duration;
 use tokio::net::TcpStream;
 use tokio::sync::watch;
 
-use super::{LARGEST_PACKET, LARGEST_PAYLOAD, Link, LinkEvent, Role, broker};
-use crate::config::Secret;
+use super::{Client, ClientEvent, LARGEST_PACKET, LARGEST_PAYLOAD, Role, broker};
 use crate::config::mqtt::{Broker, Login, MqttConfig, Tls};
+use crate::model::secret::Secret;
 use crate::mqtt::Message;
 
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -28,14 +28,14 @@ fn external(port: u16, tls: Option<Tls>) -> MqttConfig {
     MqttConfig { broker: Broker::External { host: "127.0.0.1".into(), port, tls }, ..MqttConfig::default() }
 }
 
-fn start(config: &MqttConfig, role: Role, filters: &[&str]) -> Link {
-    Link::start(config, role, filters.iter().map(|filter| (*filter).to_owned()).collect()).unwrap()
+fn start(config: &MqttConfig, role: Role, filters: &[&str]) -> Client {
+    Client::start(config, role, filters.iter().map(|filter| (*filter).to_owned()).collect()).unwrap()
 }
 
-async fn wait_for<T>(link: &mut Link, mut pick: impl FnMut(LinkEvent) -> Option<T>) -> T {
+async fn wait_for<T>(client: &mut Client, mut pick: impl FnMut(ClientEvent) -> Option<T>) -> T {
     let search = async {
         loop {
-            if let Some(found) = pick(link.next().await) {
+            if let Some(found) = pick(client.next().await) {
                 return found;
             }
         }
@@ -43,26 +43,26 @@ async fn wait_for<T>(link: &mut Link, mut pick: impl FnMut(LinkEvent) -> Option<
     tokio::time::timeout(PATIENCE, search).await.expect("the event never came")
 }
 
-async fn up(link: &mut Link) {
-    wait_for(link, |event| (event == LinkEvent::Up).then_some(())).await;
+async fn up(client: &mut Client) {
+    wait_for(client, |event| (event == ClientEvent::Up).then_some(())).await;
 }
 
-async fn down(link: &mut Link) -> String {
-    wait_for(link, |event| if let LinkEvent::Down(reason) = event { Some(reason) } else { None }).await
+async fn down(client: &mut Client) -> String {
+    wait_for(client, |event| if let ClientEvent::Down(reason) = event { Some(reason) } else { None }).await
 }
 
-async fn warning(link: &mut Link) -> String {
-    wait_for(link, |event| if let LinkEvent::Warning(text) = event { Some(text) } else { None }).await
+async fn warning(client: &mut Client) -> String {
+    wait_for(client, |event| if let ClientEvent::Warning(text) = event { Some(text) } else { None }).await
 }
 
-async fn message(link: &mut Link) -> Message {
-    wait_for(link, |event| if let LinkEvent::Message(message) = event { Some(message) } else { None }).await
+async fn message(client: &mut Client) -> Message {
+    wait_for(client, |event| if let ClientEvent::Message(message) = event { Some(message) } else { None }).await
 }
 
-async fn connected(config: &MqttConfig, role: Role, filters: &[&str]) -> Link {
-    let mut link = start(config, role, filters);
-    up(&mut link).await;
-    link
+async fn connected(config: &MqttConfig, role: Role, filters: &[&str]) -> Client {
+    let mut client = start(config, role, filters);
+    up(&mut client).await;
+    client
 }
 
 /// Settings that reach the broker through a relay, and the switch that opens and cuts it.
@@ -97,7 +97,7 @@ async fn an_outage_publishes_the_will_replays_nothing_and_restores_subscriptions
     assert_eq!(message(&mut plug).await, Message::new("wattwhen/status", "online"));
 
     switch.send(false).unwrap();
-    daemon.publish(Message::new("plug/set", "queued as the link breaks"));
+    daemon.publish(Message::new("plug/set", "queued as the connection breaks"));
     down(&mut daemon).await;
     assert!(!daemon.publish(Message::new("plug/set", "while it is down")));
     assert_eq!(message(&mut plug).await.payload, b"offline");
@@ -163,7 +163,7 @@ async fn subscriptions_can_be_replaced_while_connected() {
     assert_eq!(message(&mut daemon).await.payload, b"second");
 }
 
-/// Publishes a retained message that no `Link` would send.
+/// Publishes a retained message that no `Client` would send.
 async fn retain_bytes(port: u16, topic: &str, size: usize) {
     let mut options = rumqttc::MqttOptions::new("large", "127.0.0.1", port);
     options.set_max_packet_size(1024, 2 * size);
@@ -173,7 +173,7 @@ async fn retain_bytes(port: u16, topic: &str, size: usize) {
 }
 
 #[tokio::test]
-async fn a_retained_message_over_the_limit_is_dropped_and_the_link_stays_up() {
+async fn a_retained_message_over_the_limit_is_dropped_and_the_connection_stays_up() {
     let config = embedded(None);
     let Broker::Embedded { listen } = config.broker else { panic!("not embedded") };
     retain_bytes(listen.port(), "large", LARGEST_PAYLOAD + 1).await;
@@ -188,8 +188,8 @@ async fn a_retained_message_over_the_limit_is_dropped_and_the_link_stays_up() {
 async fn the_embedded_broker_admits_only_the_right_password() {
     let config = embedded(login("sesame"));
     for wrong in [None, login("barley")] {
-        let mut link = start(&MqttConfig { login: wrong, ..config.clone() }, Role::Visitor, &[]);
-        assert!(matches!(wait_for(&mut link, Some).await, LinkEvent::Down(reason) if reason.contains("login")));
+        let mut client = start(&MqttConfig { login: wrong, ..config.clone() }, Role::Visitor, &[]);
+        assert!(matches!(wait_for(&mut client, Some).await, ClientEvent::Down(reason) if reason.contains("login")));
     }
     connected(&config, Role::Visitor, &[]).await;
 }
@@ -213,7 +213,7 @@ fn a_port_that_is_taken_is_explained() {
 async fn a_ca_file_without_a_certificate_is_refused() {
     let file = tempfile::NamedTempFile::new().unwrap();
     let config = external(1, Some(Tls { ca_file: Some(file.path().to_owned()) }));
-    let error = Link::start(&config, Role::Visitor, Vec::new()).unwrap_err();
+    let error = Client::start(&config, Role::Visitor, Vec::new()).unwrap_err();
     assert!(error.to_string().contains("holds no certificate"), "{error}");
 }
 

@@ -14,7 +14,7 @@ use super::reading::{Fault, Reading, Sample, Unit, stamp};
 use super::service::{Address, Quota, Rhythm, Service};
 use super::shape;
 use super::sheet::Sheet;
-use crate::config::Secret;
+use crate::model::secret::Secret;
 use crate::model::series::Series;
 use crate::model::tariff::{Direction, PRICE_HISTORY};
 use crate::model::units::{Kw, Percent, Price};
@@ -23,6 +23,13 @@ use crate::model::units::{Kw, Percent, Price};
 pub struct Feeds {
     pub zone: Tz,
     pub chains: Vec<Chain>,
+}
+
+impl Feeds {
+    /// The MQTT topics to subscribe to.
+    pub fn topics(&self) -> Vec<String> {
+        self.chains.iter().flat_map(|chain| &chain.feeds).flat_map(|feed| feed.origin.topics()).cloned().collect()
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -99,6 +106,10 @@ impl PartialEq for Origin {
 }
 
 impl Origin {
+    pub fn topics(&self) -> &[String] {
+        if let Self::Mqtt { topics, .. } = self { topics } else { &[] }
+    }
+
     pub fn name(&self) -> &'static str {
         match self {
             Self::Web { service, .. } => service.name(),

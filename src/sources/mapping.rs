@@ -8,7 +8,7 @@ use super::json;
 use super::measure::Measure;
 use super::reading::{Cause, Fault, Reading, Row};
 use super::service::{Query, Request, Rhythm, Service};
-use crate::config::Secret;
+use crate::model::secret::Secret;
 use crate::model::time::Time;
 use crate::text::moment::{self, Sequence};
 use crate::text::{excerpt, number};

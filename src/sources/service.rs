@@ -9,7 +9,7 @@ use url::Url;
 use super::mapping::Mapping;
 use super::memory::fingerprint;
 use super::reading::{Fault, Reading};
-use crate::config::Secret;
+use crate::model::secret::Secret;
 use crate::model::time::{Span, Time};
 
 /// Europe's day-ahead auctions count their days in Central European Time.

@@ -67,7 +67,7 @@ impl Supplier {
     }
 
     pub fn topics(&self) -> &[String] {
-        if let Origin::Mqtt { topics, .. } = &self.feed.origin { topics } else { &[] }
+        self.feed.origin.topics()
     }
 
     /// Whether another process has stored a reply since `note_seen`.

@@ -7,7 +7,7 @@ use std::time::Duration;
 use rusqlite::{Connection, OpenFlags};
 use url::Url;
 
-use super::{StoreError, schema};
+use super::{StoreError, lock, schema};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(3);
 const LOG: &str = "-wal";
@@ -22,6 +22,7 @@ const WRITER_SETTINGS: &str = "
     PRAGMA journal_size_limit = 2097152;";
 
 pub fn open_to_write(file: &Path) -> Result<Connection, StoreError> {
+    file.parent().map_or(Ok(()), lock::create_folder)?;
     // A newer format is refused before anything can be written to it.
     if let Err(newer @ StoreError::Newer { .. }) = open_to_read(file) {
         return Err(newer);
@@ -29,7 +30,10 @@ pub fn open_to_write(file: &Path) -> Result<Connection, StoreError> {
     let open = || {
         let mut connection = connect(file, "mode=rwc", OpenFlags::default())?;
         connection.execute_batch(WRITER_SETTINGS)?;
-        schema::migrate(&mut connection, schema::MIGRATIONS)?;
+        // Migrating needs the write lock, which another program may hold.
+        if schema::version(&connection)? < schema::MIGRATIONS.len() as i64 {
+            schema::migrate(&mut connection, schema::MIGRATIONS)?;
+        }
         Ok(connection)
     };
     open().map_err(|error| StoreError::from_sqlite(file, &error))

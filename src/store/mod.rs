@@ -64,26 +64,35 @@ pub struct Store {
 }
 
 impl Store {
-    /// Takes the state for this process alone, and sets a damaged database aside.
-    /// A full or read-only disk is no reason to refuse: `save` reports that, and tries again each time.
-    pub fn open_for_daemon(dir: &Path) -> Result<Self, StoreError> {
-        let mut store = Self::unopened(dir, true);
-        store.lock = Some(DaemonLock::take(dir)?);
-        match database::verify(&store.file) {
-            Err(StoreError::Damaged { .. }) => store.set_aside = Some(database::set_aside(&store.file)?),
+    /// Takes the state for this process alone. `prepare` comes next.
+    pub fn claim(dir: &Path) -> Result<Self, StoreError> {
+        Ok(Self { lock: Some(DaemonLock::take(dir)?), ..Self::unopened(dir, true) })
+    }
+
+    /// Sets a damaged database aside, and may be called again after a failure.
+    /// A full, locked or read-only disk is no reason to refuse: `save` reports that, and tries again each time.
+    pub fn prepare(&mut self) -> Result<(), StoreError> {
+        self.writer = None;
+        match database::verify(&self.file) {
+            Err(StoreError::Damaged { .. }) => self.set_aside = Some(database::set_aside(&self.file)?),
             Err(newer @ StoreError::Newer { .. }) => return Err(newer),
-            _ => {}
+            Err(_) => return Ok(()),
+            Ok(()) => {}
         }
-        store.writer = database::open_to_write(&store.file).ok();
-        Ok(store)
+        self.writer = database::open_to_write(&self.file).ok();
+        Ok(())
     }
 
     /// For a command that shares caches and quotas with a daemon that may be running.
     pub fn open_shared(dir: &Path) -> Result<Self, StoreError> {
         let mut store = Self::unopened(dir, true);
-        lock::create_folder(dir)?;
         store.writer = Some(database::open_to_write(&store.file)?);
         Ok(store)
+    }
+
+    /// Like `open_shared`, but a database that cannot be opened now is tried again with each use.
+    pub fn shared(dir: &Path) -> Self {
+        Self::open_shared(dir).unwrap_or_else(|_| Self::unopened(dir, true))
     }
 
     /// Creates nothing, and works while the daemon runs. An absent database reads as an empty one.
@@ -105,7 +114,7 @@ impl Store {
         }
     }
 
-    /// Where `open_for_daemon` put a damaged database.
+    /// Where `prepare` put a damaged database.
     pub fn set_aside(&self) -> Option<&Path> {
         self.set_aside.as_deref()
     }

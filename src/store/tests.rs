@@ -29,6 +29,11 @@ fn row(number: i64) -> Row {
     }
 }
 
+fn open_for_daemon(dir: &Path) -> Result<Store, StoreError> {
+    let mut store = Store::claim(dir)?;
+    store.prepare().map(|()| store)
+}
+
 fn files(dir: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     let paths = fs::read_dir(dir).unwrap().map(|entry| entry.unwrap().path());
     paths.map(|path| (path.clone(), fs::read(path).unwrap())).collect()
@@ -38,11 +43,11 @@ fn files(dir: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
 fn documents_and_rows_come_back_as_they_were_saved_whatever_the_folder_is_called() {
     let temporary = tempdir().unwrap();
     let dir = temporary.path().join("Küche 100% ?#/state");
-    let mut store = Store::open_for_daemon(&dir).unwrap();
+    let mut store = open_for_daemon(&dir).unwrap();
     store.save(&[("a", "old"), ("b", "'; --")], &[Row { import_wh: 1, ..row(1) }, row(0)]).unwrap();
     store.save(&[("a", "new")], &[row(1), row(2)]).unwrap();
     drop(store);
-    let store = Store::open_for_daemon(&dir).unwrap();
+    let store = open_for_daemon(&dir).unwrap();
     assert_eq!(
         ["a", "b", "c"].map(|key| store.document(key).unwrap()),
         [Some("new".into()), Some("'; --".into()), None]
@@ -54,19 +59,19 @@ fn documents_and_rows_come_back_as_they_were_saved_whatever_the_folder_is_called
 #[test]
 fn a_second_daemon_is_refused_until_the_first_has_gone() {
     let dir = tempdir().unwrap();
-    let first = Store::open_for_daemon(dir.path()).unwrap();
-    assert!(Store::open_for_daemon(dir.path()).unwrap_err().to_string().contains("already running"));
+    let first = open_for_daemon(dir.path()).unwrap();
+    assert!(open_for_daemon(dir.path()).unwrap_err().to_string().contains("already running"));
     Store::open_shared(dir.path()).unwrap().put_document("quota", "3").unwrap();
     assert_eq!(first.document("quota").unwrap().as_deref(), Some("3"));
     drop(first);
-    Store::open_for_daemon(dir.path()).unwrap();
+    open_for_daemon(dir.path()).unwrap();
 }
 
 #[test]
 fn the_published_line_counts_only_while_its_daemon_lives() {
     let dir = tempdir().unwrap();
     fs::write(dir.path().join("daemon.address"), "left by a daemon that was killed\n").unwrap();
-    let mut store = Store::open_for_daemon(dir.path()).unwrap();
+    let mut store = open_for_daemon(dir.path()).unwrap();
     assert_eq!(Store::running_daemon(dir.path()), None);
     store.publish("127.0.0.1:8420").unwrap();
     assert_eq!(Store::running_daemon(dir.path()).as_deref(), Some("127.0.0.1:8420"));
@@ -82,7 +87,7 @@ fn reading_creates_nothing_whether_the_state_is_absent_in_use_or_at_rest() {
     assert_eq!(reader.rows(ALL_TIME).unwrap(), []);
     assert!(reader.put_document("a", "b").is_err() && !dir.exists());
 
-    let mut daemon = Store::open_for_daemon(&dir).unwrap();
+    let mut daemon = open_for_daemon(&dir).unwrap();
     daemon.save(&[], &[row(0)]).unwrap();
     reader.each_row(ALL_TIME, |_| daemon.save(&[], &[row(1)]).unwrap()).unwrap();
     drop(daemon);
@@ -94,12 +99,12 @@ fn reading_creates_nothing_whether_the_state_is_absent_in_use_or_at_rest() {
 #[test]
 fn what_a_killed_daemon_left_in_the_log_is_found() {
     let (dir, copy) = (tempdir().unwrap(), tempdir().unwrap());
-    let mut store = Store::open_for_daemon(dir.path()).unwrap();
+    let mut store = open_for_daemon(dir.path()).unwrap();
     store.save(&[], &[row(0)]).unwrap();
     for (path, bytes) in files(dir.path()) {
         fs::write(copy.path().join(path.file_name().unwrap()), bytes).unwrap();
     }
-    for open in [Store::open_read_only, Store::open_for_daemon] {
+    for open in [Store::open_read_only, open_for_daemon] {
         assert_eq!(open(copy.path()).unwrap().rows(ALL_TIME).unwrap(), [row(0)]);
     }
 }
@@ -111,7 +116,7 @@ fn a_newer_format_is_refused_and_left_untouched() {
     store.writer.as_ref().unwrap().pragma_update(None, "user_version", 99).unwrap();
     drop(store);
     let before = files(dir.path());
-    for open in [Store::open_for_daemon, Store::open_shared, Store::open_read_only] {
+    for open in [open_for_daemon, Store::open_shared, Store::open_read_only] {
         assert!(matches!(open(dir.path()), Err(StoreError::Newer { found: 99, .. })));
     }
     assert_eq!(files(dir.path()), before);
@@ -129,7 +134,7 @@ fn a_corrupt_database_is_set_aside_each_time_and_never_overwritten() {
     let mut kept = Vec::new();
     for bytes in &damaged {
         fs::write(&file, bytes).unwrap();
-        let mut store = Store::open_for_daemon(dir.path()).unwrap();
+        let mut store = open_for_daemon(dir.path()).unwrap();
         kept.push(store.set_aside().unwrap().to_owned());
         assert_eq!(store.rows(ALL_TIME).unwrap(), []);
         store.put_document("a", "b").unwrap();
@@ -142,7 +147,7 @@ fn the_log_of_a_corrupt_database_goes_with_it() {
     let dir = tempdir().unwrap();
     fs::write(dir.path().join(FILE_NAME), b"not a database".repeat(100)).unwrap();
     fs::write(dir.path().join("wattwhen.db-wal"), "the log").unwrap();
-    Store::open_for_daemon(dir.path()).unwrap();
+    open_for_daemon(dir.path()).unwrap();
     assert_eq!(fs::read_to_string(dir.path().join("wattwhen.db.corrupt-1-wal")).unwrap(), "the log");
 }
 
@@ -150,7 +155,7 @@ fn the_log_of_a_corrupt_database_goes_with_it() {
 fn a_full_or_read_only_disk_stores_nothing_and_a_later_save_catches_up() {
     for fault in ["PRAGMA max_page_count = 1", "PRAGMA query_only = 1"] {
         let dir = tempdir().unwrap();
-        let mut store = Store::open_for_daemon(dir.path()).unwrap();
+        let mut store = open_for_daemon(dir.path()).unwrap();
         store.writer.as_ref().unwrap().execute_batch(fault).unwrap();
         let rows: Vec<_> = (0..500).map(row).collect();
         assert!(matches!(store.save(&[("a", "b")], &rows), Err(StoreError::Unavailable { .. })));
@@ -166,7 +171,7 @@ fn the_daemon_starts_when_the_file_cannot_be_made_and_saves_once_it_can() {
     let dir = tempdir().unwrap();
     let file = dir.path().join(FILE_NAME);
     fs::create_dir(&file).unwrap();
-    let mut store = Store::open_for_daemon(dir.path()).unwrap();
+    let mut store = open_for_daemon(dir.path()).unwrap();
     assert!(store.save(&[], &[row(0)]).is_err());
     fs::remove_dir(&file).unwrap();
     store.save(&[], &[row(1)]).unwrap();
@@ -174,9 +179,21 @@ fn the_daemon_starts_when_the_file_cannot_be_made_and_saves_once_it_can() {
 }
 
 #[test]
+fn a_shared_store_that_could_not_be_opened_saves_once_it_can() {
+    let temporary = tempdir().unwrap();
+    let dir = temporary.path().join("state");
+    fs::write(&dir, "in the way").unwrap();
+    let mut store = Store::shared(&dir);
+    assert!(store.put_document("quota", "1").unwrap_err().to_string().contains("cannot create the folder"));
+    fs::remove_file(&dir).unwrap();
+    store.put_document("quota", "2").unwrap();
+    assert_eq!(Store::open_read_only(&dir).unwrap().document("quota").unwrap().as_deref(), Some("2"));
+}
+
+#[test]
 fn an_unchanged_document_is_not_written_again() {
     let dir = tempdir().unwrap();
-    let mut store = Store::open_for_daemon(dir.path()).unwrap();
+    let mut store = open_for_daemon(dir.path()).unwrap();
     store.put_document("a", "same").unwrap();
     let log = || fs::read(dir.path().join("wattwhen.db-wal")).unwrap();
     let before = log();
@@ -198,7 +215,7 @@ fn a_year_of_rows_and_a_day_of_saves_stay_within_the_disk_budget() {
     Store::open_shared(dir.path()).unwrap().save(&[], &year).unwrap();
     let size = fs::metadata(dir.path().join(FILE_NAME)).unwrap().len();
 
-    let mut store = Store::open_for_daemon(dir.path()).unwrap();
+    let mut store = open_for_daemon(dir.path()).unwrap();
     let before = written();
     for save in 0..300 {
         let state = format!("{save:04} ").repeat(850 + save as usize % 7);

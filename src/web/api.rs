@@ -61,7 +61,7 @@ pub fn routes(daemon: Handle) -> Router {
 }
 
 impl Api {
-    /// Only a turning control loop answers.
+    /// Fails when the control loop has stalled.
     async fn look(&self) -> Reply<Arc<Snapshot>> {
         let answer = timeout(LOOP_LIMIT, self.daemon.look()).await;
         answer.map_err(|_| Denial::unavailable("the control loop does not answer"))?.ok_or_else(Denial::stopping)
@@ -150,9 +150,9 @@ async fn ledger_csv(State(api): State<Api>, query: Result<Query<LedgerQuery>, Qu
     Ok((headers, api.ledger(query).await?.csv() + "\n").into_response())
 }
 
-async fn flush(State(api): State<Api>) -> StatusCode {
-    api.daemon.flush().await;
-    StatusCode::NO_CONTENT
+async fn flush(State(api): State<Api>) -> Reply<StatusCode> {
+    let failure = || Denial::unavailable("the readings could not be stored; see the faults in the status");
+    api.daemon.flush().await.then_some(StatusCode::NO_CONTENT).ok_or_else(failure)
 }
 
 async fn ask_load(
@@ -164,7 +164,7 @@ async fn ask_load(
     let payload = if body.is_empty() && verb == "run_now" { b"PRESS".as_slice() } else { &body };
     let request = understood(&verb, requests::for_load(&verb, payload))?;
     api.grant(Request::Load(id.as_str().into(), request)).await?;
-    // The device has been told already; the answer waits for the new plan, so that it can say what comes next.
+    // The answer waits for the new plan, so that it can say what comes next.
     timeout(PLAN_LIMIT, api.daemon.settle()).await.ok();
     let load = api.daemon.snapshot().status.home.loads.iter().find(|load| load.id.as_str() == id).cloned();
     load.map(Json).ok_or_else(|| Denial::not_found("the load has just been removed"))

@@ -8,7 +8,8 @@ use reqwest::{Method, StatusCode, redirect};
 use serde::de::DeserializeOwned;
 
 use super::reply::ErrorBody;
-use crate::config::{Config, Secret};
+use crate::config::Config;
+use crate::model::secret::Secret;
 use crate::planner::Problem;
 use crate::store::Store;
 

@@ -14,8 +14,8 @@ use base64::engine::general_purpose::STANDARD;
 use subtle::ConstantTimeEq;
 
 use super::reply::Denial;
-use crate::config::Secret;
 use crate::config::web::WebConfig;
+use crate::model::secret::Secret;
 use crate::text::excerpt;
 
 const WRONG_SECRET_PAUSE: Duration = Duration::from_millis(500);
@@ -39,14 +39,14 @@ pub struct Guard {
 
 impl Guard {
     pub fn new(config: &WebConfig) -> Self {
-        let machine = std::fs::read_to_string("/proc/sys/kernel/hostname").map(|name| name.trim().to_lowercase());
-        let own = machine.into_iter().flat_map(|name| [format!("{name}.local"), name]);
-        let hosts = own.chain(["localhost".to_owned()]).chain(config.hosts.clone()).collect();
+        // The systemd unit hides /proc/sys, so the name is asked of the kernel itself.
+        let machine = rustix::system::uname().nodename().to_string_lossy().to_lowercase();
+        let own = [format!("{machine}.local"), machine, "localhost".to_owned()];
+        let hosts = own.into_iter().chain(config.hosts.clone()).collect();
         Self { hosts, secrets: config.secrets.clone() }
     }
 
-    /// A stranger's name that points here is how a web site gets around the browser's same-origin rule.
-    /// An address cannot be used so.
+    /// Unknown names are refused, against DNS rebinding. That needs a name, so any IP address is accepted.
     fn is_own_host(&self, host: &str) -> bool {
         let Some(authority) = host.parse::<Authority>().ok().filter(|_| !host.contains('@')) else { return false };
         let name = authority.host().trim_end_matches('.').to_ascii_lowercase();

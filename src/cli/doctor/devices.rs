@@ -6,14 +6,14 @@ use std::time::Duration;
 use chrono::Utc;
 use tokio::time::{Instant, timeout_at};
 
-use super::{Finding, Report};
+use super::{Checklist, Finding};
 use crate::cli::failure::Outcome;
 use crate::config::Config;
 use crate::config::mqtt::{Broker, MqttConfig};
 use crate::devices::{Meters, Wiring};
 use crate::model::device::{Command, Reading, Subject};
 use crate::model::units::{Celsius, Kw, Kwh, Percent};
-use crate::mqtt::{Link, LinkEvent, Message, Role, broker};
+use crate::mqtt::{Client, ClientEvent, Message, Role, broker};
 use crate::sources::Fetcher;
 
 const CONNECT_LIMIT: Duration = Duration::from_secs(20);
@@ -24,44 +24,44 @@ pub async fn examine(
     daemon_runs: bool,
     fetcher: &mut Fetcher,
     patience: Duration,
-    report: &mut Report,
+    checklist: &mut Checklist,
 ) -> Outcome {
-    let mut patients = patients(config);
+    let mut probes = probes(config);
     let topics = [config.wiring().subscriptions(), fetcher.topics()].concat();
     let broker = if daemon_runs { Ok(config.mqtt.clone()) } else { broker::start(&config.mqtt) };
-    let mut link = match broker.and_then(|broker| Link::start(&broker, Role::Visitor, topics)) {
-        Ok(link) => link,
-        Err(error) => return report.add("broker", Finding::Bad(error.to_string())),
+    let mut client = match broker.and_then(|broker| Client::start(&broker, Role::Visitor, topics)) {
+        Ok(client) => client,
+        Err(error) => return checklist.add("broker", Finding::Bad(error.to_string())),
     };
     let (mut deadline, mut is_up) = (Instant::now() + CONNECT_LIMIT, false);
     let awaits_source = |fetcher: &Fetcher| {
         fetcher.health(Utc::now()).iter().any(|source| source.next_try.is_none() && source.last_success.is_none())
     };
-    while !(is_up && patients.iter().all(Patient::is_settled) && !awaits_source(fetcher)) {
-        let Ok(event) = timeout_at(deadline, link.next()).await else { break };
+    while !(is_up && probes.iter().all(Probe::is_settled) && !awaits_source(fetcher)) {
+        let Ok(event) = timeout_at(deadline, client.next()).await else { break };
         match event {
-            LinkEvent::Up => {
+            ClientEvent::Up => {
                 (deadline, is_up) = (Instant::now() + patience, true);
-                report.add("broker", reach(&config.mqtt, !patients.is_empty()))?;
-                patients.iter_mut().for_each(|patient| patient.ask(&link));
+                checklist.add("broker", reach(&config.mqtt, !probes.is_empty()))?;
+                probes.iter_mut().for_each(|probe| probe.ask(&client));
             }
-            LinkEvent::Down(reason) => return report.add("broker", Finding::Bad(reason)),
-            LinkEvent::Warning(text) => report.add("broker", Finding::Bad(text))?,
-            LinkEvent::Message(message) => {
+            ClientEvent::Down(reason) => return checklist.add("broker", Finding::Bad(reason)),
+            ClientEvent::Warning(text) => checklist.add("broker", Finding::Bad(text))?,
+            ClientEvent::Message(message) => {
                 fetcher.on_message(&message, Utc::now());
-                patients.iter_mut().for_each(|patient| patient.hear(&message, &link));
+                probes.iter_mut().for_each(|probe| probe.hear(&message, &client));
             }
         }
     }
-    link.shutdown().await;
+    client.shutdown().await;
     if !is_up {
-        return report.add("broker", Finding::Bad("it did not confirm our subscriptions; see its log".to_owned()));
+        return checklist.add("broker", Finding::Bad("it did not confirm our subscriptions; see its log".to_owned()));
     }
     if config.meters.grid.is_none() {
         let text = "there is none, so the ledger, the fuse guard and following the sun are off";
-        report.add("meter.grid", Finding::Note(text.to_owned()))?;
+        checklist.add("meter.grid", Finding::Note(text.to_owned()))?;
     }
-    patients.iter().try_for_each(|patient| report.add(&patient.table, patient.finding()))
+    probes.iter().try_for_each(|probe| checklist.add(&probe.table, probe.finding()))
 }
 
 fn reach(config: &MqttConfig, has_devices: bool) -> Finding {
@@ -76,7 +76,7 @@ fn reach(config: &MqttConfig, has_devices: bool) -> Finding {
 }
 
 /// A device or a meter, and what has been heard from it.
-struct Patient {
+struct Probe {
     /// Its place in the configuration.
     table: String,
     subject: Subject,
@@ -94,8 +94,8 @@ const POWER: Reading = Reading::Power(Kw::ZERO);
 const COUNTER: Reading = Reading::Counter(Kwh::ZERO);
 const CHARGE: Reading = Reading::StateOfCharge(Percent::ZERO);
 
-fn patients(config: &Config) -> Vec<Patient> {
-    let patient = |table: &str, subject, wiring, kinds: &[(bool, Reading)]| Patient {
+fn probes(config: &Config) -> Vec<Probe> {
+    let probe = |table: &str, subject, wiring, kinds: &[(bool, Reading)]| Probe {
         table: table.to_owned(),
         subject,
         wiring,
@@ -113,13 +113,13 @@ fn patients(config: &Config) -> Vec<Patient> {
             (load.device.reports_temperature, Reading::Temperature(Celsius::ZERO)),
         ];
         let wiring = Wiring::new([(load.id.clone(), spec.clone())], Meters::default(), None);
-        patient(&format!("loads.{}", load.id), Subject::Load(load.id.clone()), wiring, &kinds)
+        probe(&format!("loads.{}", load.id), Subject::Load(load.id.clone()), wiring, &kinds)
     });
     let (Meters { grid, pv }, gives) = (config.meters.clone(), config.meters.metering());
     let grid = grid.map(|meter| {
         let export = (gives.export_counter, Reading::ExportCounter(Kwh::ZERO));
         let wiring = Wiring::new([], Meters { grid: Some(meter), pv: None }, None);
-        patient(
+        probe(
             "meter.grid",
             Subject::Grid,
             wiring,
@@ -128,22 +128,22 @@ fn patients(config: &Config) -> Vec<Patient> {
     });
     let pv = pv.map(|meter| {
         let wiring = Wiring::new([], Meters { grid: None, pv: Some(meter) }, None);
-        patient("meter.pv", Subject::Pv, wiring, &[(gives.pv_power, POWER), (gives.pv_counter, COUNTER)])
+        probe("meter.pv", Subject::Pv, wiring, &[(gives.pv_power, POWER), (gives.pv_counter, COUNTER)])
     });
     let battery = config.battery_device().map(|spec| {
-        patient("battery", Subject::Battery, Wiring::new([], Meters::default(), Some(spec)), &[(true, CHARGE)])
+        probe("battery", Subject::Battery, Wiring::new([], Meters::default(), Some(spec)), &[(true, CHARGE)])
     });
     loads.chain(grid).chain(pv).chain(battery).collect()
 }
 
-impl Patient {
-    fn ask(&mut self, link: &Link) {
+impl Probe {
+    fn ask(&mut self, client: &Client) {
         for message in [self.wiring.keepalives(true), self.wiring.encode(&self.subject, Command::Query)].concat() {
-            link.publish(message);
+            client.publish(message);
         }
     }
 
-    fn hear(&mut self, message: &Message, link: &Link) {
+    fn hear(&mut self, message: &Message, client: &Client) {
         let decoded = self.wiring.decode(message);
         if let Some(error) = decoded.errors.first() {
             self.refusal = Some(error.to_string().replacen(&format!("{}: ", self.table), "", 1));
@@ -151,7 +151,7 @@ impl Patient {
         for (_, reading) in decoded.readings {
             // It has only now found the broker, and missed the question.
             if reading == Reading::Online(true) && !message.retained && !self.heard.contains(&reading) {
-                self.ask(link);
+                self.ask(client);
             }
             self.is_live |= !message.retained;
             self.heard.retain(|older| discriminant(older) != discriminant(&reading));

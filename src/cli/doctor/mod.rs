@@ -41,11 +41,11 @@ enum Finding {
 
 /// Prints each finding at once, as the last may take a while.
 #[derive(Default)]
-struct Report {
+struct Checklist {
     problems: usize,
 }
 
-impl Report {
+impl Checklist {
     fn add(&mut self, subject: &str, finding: Finding) -> Outcome {
         self.problems += usize::from(matches!(finding, Finding::Bad(_)));
         let (label, text) = match finding {
@@ -59,34 +59,33 @@ impl Report {
 
 pub fn run(args: Args) -> Outcome {
     let config = args.config.load()?;
-    let mut report = Report::default();
-    report.add("configuration", Finding::Good(format!("{} is valid", args.config.config.display())))?;
-    block_on(examine(&config, Duration::from_secs(args.seconds), &mut report))?;
-    match report.problems {
+    let mut checklist = Checklist::default();
+    checklist.add("configuration", Finding::Good(format!("{} is valid", args.config.config.display())))?;
+    block_on(examine(&config, Duration::from_secs(args.seconds), &mut checklist))?;
+    match checklist.problems {
         0 => print("\nNothing needs fixing."),
         1 => Err(Failure::other("\n1 thing needs fixing.")),
         count => Err(Failure::Other(format!("\n{count} things need fixing."))),
     }
 }
 
-async fn examine(config: &Config, patience: Duration, report: &mut Report) -> Outcome {
+async fn examine(config: &Config, patience: Duration, checklist: &mut Checklist) -> Outcome {
     let (folder, now) = (&config.home.state_dir, Utc::now());
-    report.add("clock", clock(config, now))?;
-    let store = Store::open_shared(folder);
-    let stored = store.as_ref().map(|_| format!("kept in {}", folder.display()));
-    report.add("state", stored.map_or_else(|error| Finding::Bad(error.to_string()), Finding::Good))?;
+    checklist.add("clock", clock(config, now))?;
+    let stored = Store::open_shared(folder).map(|_| format!("kept in {}", folder.display()));
+    checklist.add("state", stored.map_or_else(|error| Finding::Bad(error.to_string()), Finding::Good))?;
     let (daemon_runs, findings) = daemon(config).await;
-    findings.into_iter().try_for_each(|finding| report.add("daemon", finding))?;
+    findings.into_iter().try_for_each(|finding| checklist.add("daemon", finding))?;
 
     // The store is the daemon's, so these calls count against the same quotas.
-    let mut fetcher = Fetcher::new(config.sources.feeds.clone(), store);
+    let mut fetcher = Fetcher::new(config.sources.feeds.clone(), Store::shared(folder));
     fetcher.ask_fallbacks_too();
     fetcher.refresh(now);
     fetcher.poll_to_end(now).await;
-    devices::examine(config, daemon_runs, &mut fetcher, patience, report).await?;
+    devices::examine(config, daemon_runs, &mut fetcher, patience, checklist).await?;
     fetcher.health(Utc::now()).iter().try_for_each(|health| {
         let rank = if health.fallback { " (fallback)" } else { "" };
-        report.add(&format!("{} from {}{rank}", health.role, health.name), source(health, config, now))
+        checklist.add(&format!("{} from {}{rank}", health.role, health.name), source(health, config, now))
     })
 }
 

@@ -18,7 +18,7 @@ use crate::config::mqtt::MqttConfig;
 use crate::daemon::{Clock, Handle};
 use crate::model::calendar::{local_date, resolve};
 use crate::model::time::{Span, Time};
-use crate::mqtt::{Link, LinkEvent, Message, Role};
+use crate::mqtt::{Client, ClientEvent, Message, Role};
 
 pub const STEP: TimeDelta = TimeDelta::minutes(1);
 const FIRST_HOUR: u32 = 7;
@@ -58,19 +58,23 @@ impl Demo {
     }
 
     /// Puts the devices on the broker, and waits until the daemon is there too and has a plan.
-    pub async fn connect(&mut self, broker: &MqttConfig, daemon: &Handle) -> Result<Link, Box<dyn std::error::Error>> {
-        let mut link = Link::start(broker, Role::Visitor, self.wire.subscriptions())?;
-        while !matches!(link.next().await, LinkEvent::Up) {}
+    pub async fn connect(
+        &mut self,
+        broker: &MqttConfig,
+        daemon: &Handle,
+    ) -> Result<Client, Box<dyn std::error::Error>> {
+        let mut client = Client::start(broker, Role::Visitor, self.wire.subscriptions())?;
+        while !matches!(client.next().await, ClientEvent::Up) {}
         daemon
             .snapshots
             .clone()
             .wait_for(|snapshot| snapshot.status.broker_connected && snapshot.plan.is_some())
             .await?;
-        Ok(link)
+        Ok(client)
     }
 
     /// Lets one `STEP` pass, in at least `real_time`. The clock waits for the planner, however slow the machine.
-    pub async fn step(&mut self, link: &mut Link, daemon: &Handle, real_time: Duration) {
+    pub async fn step(&mut self, client: &mut Client, daemon: &Handle, real_time: Duration) {
         let until = tokio::time::Instant::now() + real_time;
         let coming = Span::starting(self.now(), TimeDelta::days(1));
         if self.home.base.at(coming.start + STEP).is_none() {
@@ -78,24 +82,25 @@ impl Demo {
         }
         self.home.advance(self.now() + STEP);
         self.clock.send_replace(self.now());
-        publish(link, self.wire.report(&self.home.readings()));
-        self.answer(link, tokio::time::Instant::now()).await;
+        publish(client, self.wire.report(&self.home.readings()));
+        self.answer(client, tokio::time::Instant::now()).await;
         daemon.settle().await;
-        self.answer(link, until).await;
+        self.answer(client, until).await;
     }
 
-    async fn answer(&mut self, link: &mut Link, until: tokio::time::Instant) {
-        while let Ok(event) = tokio::time::timeout_at(until.max(tokio::time::Instant::now() + QUIET), link.next()).await
+    async fn answer(&mut self, client: &mut Client, until: tokio::time::Instant) {
+        while let Ok(event) =
+            tokio::time::timeout_at(until.max(tokio::time::Instant::now() + QUIET), client.next()).await
         {
-            if let LinkEvent::Message(message) = event {
-                publish(link, self.wire.serve(&mut self.home, &message));
+            if let ClientEvent::Message(message) = event {
+                publish(client, self.wire.serve(&mut self.home, &message));
             }
         }
     }
 }
 
-fn publish(link: &Link, messages: Vec<Message>) {
+fn publish(client: &Client, messages: Vec<Message>) {
     for message in messages {
-        link.publish(message);
+        client.publish(message);
     }
 }

@@ -6,7 +6,7 @@ use chrono::TimeDelta;
 use roxmltree::{Document, Node, ParsingOptions};
 
 use super::{iso_minutes, pick_area};
-use crate::config::Secret;
+use crate::model::secret::Secret;
 use crate::model::time::Time;
 use crate::sources::json::refuse_web_page;
 use crate::sources::reading::{Fault, Reading, Row, Unit, scaled};

@@ -5,8 +5,8 @@ use chrono_tz::Tz;
 use serde_json::Value;
 
 use super::from_south;
-use crate::config::Secret;
 use crate::model::calendar::{local_date, midnight};
+use crate::model::secret::Secret;
 use crate::model::series::Point;
 use crate::model::solar::{Location, Plane};
 use crate::model::time::{Span, Time};

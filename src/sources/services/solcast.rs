@@ -4,7 +4,7 @@ use chrono::TimeDelta;
 use serde_json::Value;
 
 use super::iso_minutes;
-use crate::config::Secret;
+use crate::model::secret::Secret;
 use crate::sources::json;
 use crate::sources::reading::{Cause, Fault, Reading, Row, Sample, Unit};
 use crate::sources::service::{Query, Quota, Request, Rhythm, Service};

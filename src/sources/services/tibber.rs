@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::config::Secret;
+use crate::model::secret::Secret;
 use crate::sources::json;
 use crate::sources::reading::{Cause, Fault, Reading, Row, Unit};
 use crate::sources::service::{Query, Request, Rhythm, Service};

@@ -13,7 +13,7 @@ use super::{LARGEST_PAYLOAD, MqttError, options};
 use crate::config::mqtt::MqttConfig;
 use crate::mqtt::Message;
 
-/// When this many events wait, the link stops reading and the broker holds the rest.
+/// When this many events wait, the client stops reading and the broker holds the rest.
 const WAITING_EVENTS: usize = 64;
 const SHUTDOWN_LIMIT: Duration = Duration::from_secs(3);
 
@@ -26,10 +26,10 @@ pub enum Role {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum LinkEvent {
-    /// Connected and subscribed. Nothing from before is sent again, so say anew what holds.
+pub enum ClientEvent {
+    /// Connected and subscribed. Nothing from before is sent again, so the caller must repeat what still holds.
     Up,
-    /// The connection ended or could not be made. While the link stays down, only a new reason is reported.
+    /// The connection ended or could not be made. While it stays down, only a new reason is reported.
     Down(String),
     Message(Message),
     /// A refused subscription or a message over the limit, in words for the user.
@@ -74,14 +74,14 @@ impl Shared {
 
 /// Dropping it cuts the connection, and the broker publishes the will.
 #[derive(Debug)]
-pub struct Link {
+pub struct Client {
     shared: Arc<Mutex<Shared>>,
-    events: mpsc::Receiver<LinkEvent>,
+    events: mpsc::Receiver<ClientEvent>,
     task: JoinHandle<()>,
     status_topic: Option<String>,
 }
 
-impl Link {
+impl Client {
     /// Connects in the background, and again whenever need be. It must be called inside a tokio runtime.
     pub fn start(config: &MqttConfig, role: Role, filters: Vec<String>) -> Result<Self, MqttError> {
         let status_topic = (role == Role::Daemon).then(|| format!("{}/status", config.prefix));
@@ -91,13 +91,13 @@ impl Link {
         let (sender, events) = mpsc::channel(WAITING_EVENTS);
         let connection =
             Connection { options, shared: shared.clone(), events: sender, status_topic: status_topic.clone() };
-        let link = Self { shared, events, task: tokio::spawn(connection.keep_up()), status_topic };
-        link.set_subscriptions(filters);
-        Ok(link)
+        let client = Self { shared, events, task: tokio::spawn(connection.keep_up()), status_topic };
+        client.set_subscriptions(filters);
+        Ok(client)
     }
 
     /// Safe to cancel, as in `select!`.
-    pub async fn next(&mut self) -> LinkEvent {
+    pub async fn next(&mut self) -> ClientEvent {
         match self.events.recv().await {
             Some(event) => event,
             None => std::future::pending().await,
@@ -144,7 +144,7 @@ impl Link {
     }
 }
 
-impl Drop for Link {
+impl Drop for Client {
     fn drop(&mut self) {
         self.task.abort();
     }

@@ -14,20 +14,18 @@ use crate::model::units::Kw;
 use crate::mqtt::Message;
 
 const DRIFT_EVERY: Duration = Duration::from_secs(10);
-/// Several births in a row get one answer.
+/// The answer to Home Assistant's start waits this long, so that several of its birth messages get only one.
 const AFTER_BIRTH: Duration = Duration::from_millis(500);
-/// An entity that still exists would complain of an empty state.
+/// A removed load's topics are cleared this long after its entities, which would complain of an empty state.
 const AFTER_REMOVAL: Duration = Duration::from_secs(2);
 
 #[derive(Debug)]
-pub struct Bulletin {
+pub struct StatePublisher {
     prefix: String,
     loads: BTreeSet<LoadId>,
     discovery: Discovery,
-    /// The devices' own topics, which are never written over.
-    taken: Vec<String>,
-    told: Option<Arc<Snapshot>>,
-    told_states: HashMap<String, Vec<u8>>,
+    published: Option<Arc<Snapshot>>,
+    published_states: HashMap<String, Vec<u8>>,
     quiet_until: Instant,
     has_drifted: bool,
     repeat_at: Option<Instant>,
@@ -36,15 +34,14 @@ pub struct Bulletin {
     sweep_at: Option<Instant>,
 }
 
-impl Bulletin {
+impl StatePublisher {
     pub fn new(config: &Config) -> Self {
         Self {
             prefix: config.mqtt.prefix.clone(),
             loads: config.loads.iter().map(|(load, _)| load.id.clone()).collect(),
             discovery: Discovery::new(config),
-            taken: config.wiring().subscriptions(),
-            told: None,
-            told_states: HashMap::new(),
+            published: None,
+            published_states: HashMap::new(),
             quiet_until: Instant::now(),
             has_drifted: false,
             repeat_at: None,
@@ -61,11 +58,7 @@ impl Bulletin {
         self.repeat(now);
     }
 
-    pub fn filters(&self) -> Vec<String> {
-        self.discovery.filters()
-    }
-
-    /// Says everything anew, as a broker may have lost it.
+    /// Publishes everything again at `at`, as the broker may have lost it.
     pub fn repeat(&mut self, at: Instant) {
         self.repeat_at = Some(self.repeat_at.map_or(at, |earlier| earlier.min(at)));
     }
@@ -94,7 +87,7 @@ impl Bulletin {
     pub fn round(&mut self, snapshot: &Arc<Snapshot>, now: Instant) -> Vec<Message> {
         let mut messages = std::mem::take(&mut self.removals);
         if self.repeat_at.take_if(|at| *at <= now).is_some() {
-            (self.told, self.told_states) = (None, HashMap::new());
+            (self.published, self.published_states) = (None, HashMap::new());
             messages.extend(self.discovery.announcements());
         }
         if self.sweep_at.take_if(|at| *at <= now).is_some() {
@@ -102,23 +95,22 @@ impl Bulletin {
             let left = gone.iter().flat_map(|load| topics::of_load(&self.prefix, load));
             messages.extend(left.map(|topic| Message::retained(topic, "")));
         }
-        self.has_drifted = self.told.as_ref().is_none_or(|told| !Arc::ptr_eq(told, snapshot));
-        let is_due = |told: &Arc<Snapshot>| now >= self.quiet_until || is_news(told, snapshot);
-        if self.has_drifted && self.told.as_ref().is_none_or(is_due) {
+        self.has_drifted = self.published.as_ref().is_none_or(|published| !Arc::ptr_eq(published, snapshot));
+        let is_due = |published: &Arc<Snapshot>| now >= self.quiet_until || is_news(published, snapshot);
+        if self.has_drifted && self.published.as_ref().is_none_or(is_due) {
             messages.extend(self.changes(snapshot));
-            (self.told, self.has_drifted, self.quiet_until) = (Some(snapshot.clone()), false, now + DRIFT_EVERY);
+            (self.published, self.has_drifted, self.quiet_until) = (Some(snapshot.clone()), false, now + DRIFT_EVERY);
         }
-        messages.retain(|message| !self.taken.contains(&message.topic));
         messages
     }
 
     fn changes(&mut self, snapshot: &Snapshot) -> Vec<Message> {
-        let is_new_plan = self.told.as_ref().is_none_or(|told| has_other_plan(told, snapshot));
+        let is_new_plan = self.published.as_ref().is_none_or(|published| has_other_plan(published, snapshot));
         let plan = snapshot.plan.as_ref().filter(|_| is_new_plan);
         let mut messages = plan.map(|plan| topics::plans(&self.prefix, plan)).unwrap_or_default();
         for state in topics::states(&self.prefix, &snapshot.status) {
-            if self.told_states.get(&state.topic) != Some(&state.payload) {
-                self.told_states.insert(state.topic.clone(), state.payload.clone());
+            if self.published_states.get(&state.topic) != Some(&state.payload) {
+                self.published_states.insert(state.topic.clone(), state.payload.clone());
                 messages.push(state);
             }
         }
@@ -175,23 +167,16 @@ mod tests {
     #[test]
     fn a_reading_each_second_is_published_every_ten_and_news_at_once() {
         let (config, start) = (Config::example(PUMP), Instant::now());
-        let mut bulletin = Bulletin::new(&config);
+        let mut publisher = StatePublisher::new(&config);
         let mut tell = |second: u32, running: bool| {
             let snapshot = snapshot(&config, |status| {
                 (status.home.grid_kw, status.home.loads[0].running) = (Some(Kw(second.into())), running);
             });
-            topics_of(bulletin.round(&snapshot, start + Duration::from_secs(second.into())))
+            topics_of(publisher.round(&snapshot, start + Duration::from_secs(second.into())))
         };
         assert_eq!((0..25).filter(|second| !tell(*second, false).is_empty()).collect::<Vec<_>>(), [0, 10, 20]);
         assert_eq!(tell(25, true), ["wattwhen/pump/state", "wattwhen/state"]);
         assert!(tell(26, true).is_empty());
-        assert_eq!(bulletin.next_round(), Some(start + Duration::from_secs(35)));
-    }
-
-    #[test]
-    fn a_topic_that_a_device_uses_is_left_alone() {
-        let config = Config::example(&PUMP.replace("'pump/", "'wattwhen/pump/"));
-        let messages = Bulletin::new(&config).round(&snapshot(&config, |_| {}), Instant::now());
-        assert_eq!(topics_of(messages), ["wattwhen/state"]);
+        assert_eq!(publisher.next_round(), Some(start + Duration::from_secs(35)));
     }
 }
