@@ -26,7 +26,7 @@ async fn with_two_links(broker: Broker, scene: impl AsyncFnOnce(Handle, MqttConf
     let table = |id| {
         format!(
             "[loads.{id}]\nkind = 'interruptible'\npower_kw = 1\nrun = '1h'\n\
-             device = {{ type = 'mqtt', command_topic = '{id}/set' }}\n"
+             device = {{ type = 'mqtt', command_topic = '{id}/set', state_topic = '{id}/state' }}\n"
         )
     };
     let (mut config, folder) = (Config::example(&["pump", "fan"].map(table).concat()), tempfile::tempdir().unwrap());
