@@ -11,7 +11,6 @@ pub mod mqtt;
 mod planner;
 #[cfg(test)]
 mod properties;
-mod secret;
 mod section;
 pub mod sources;
 #[cfg(test)]
@@ -23,7 +22,7 @@ use std::collections::HashMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-pub use secret::Secret;
+pub use crate::model::secret::Secret;
 use section::{Context, Section};
 
 use crate::control::{Fuse, Planning, Settings};
