@@ -5,4 +5,6 @@ pub mod home;
 pub mod rig;
 #[cfg(test)]
 mod scenarios;
+#[cfg(test)]
+mod unruly;
 pub mod wire;

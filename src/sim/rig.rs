@@ -100,7 +100,7 @@ impl Rig {
                         addressed.push(subject);
                     }
                     Action::Send(..) => {}
-                    Action::Plan(brief) => planned = Some(Event::Planned(Box::new(brief.solve(Stop::default())))),
+                    Action::Plan(input) => planned = Some(Event::Planned(Box::new(input.solve(Stop::default())))),
                     Action::RefreshSources => self.journal.refreshes += 1,
                     Action::JobClosed(report) => self.journal.jobs.push(report),
                 }
@@ -144,5 +144,32 @@ impl Rig {
         let readings: Vec<_> = all.iter().filter(is_sent).cloned().collect();
         self.reported = all;
         (!readings.is_empty()).then_some(Event::Readings { readings, retained: false })
+    }
+}
+
+/// What a restart would find.
+#[derive(Debug, Default)]
+pub struct Disk {
+    pub rows: BTreeMap<Time, Row>,
+    documents: Recalled,
+}
+
+impl Disk {
+    pub fn store(&mut self, checkpoint: Checkpoint) {
+        self.documents.state = checkpoint.state;
+        self.rows.extend(checkpoint.rows.into_iter().map(|row| (row.start, row)));
+        if let Some(market) = checkpoint.market {
+            self.documents.market = market;
+        }
+        if let Some(forecast) = checkpoint.forecast {
+            self.documents.forecast = forecast;
+        }
+    }
+
+    /// The state goes through its stored form.
+    #[cfg(test)]
+    pub fn recall(&self) -> Recalled {
+        let state = serde_json::from_str(&serde_json::to_string(&self.documents.state).unwrap()).unwrap();
+        Recalled { state, rows: self.rows.values().copied().collect(), ..self.documents.clone() }
     }
 }

@@ -16,7 +16,8 @@ const MISS_SHOWN_FOR: TimeDelta = TimeDelta::days(1);
 const ENDLESS_AFTER: TimeDelta = TimeDelta::hours(6);
 
 impl Controller {
-    pub(super) fn faults(&self, moment: &Moment) -> Vec<Fault> {
+    pub fn faults(&self, now: Time) -> Vec<Fault> {
+        let moment = &Moment::new(now, now);
         let mut faults = Vec::new();
         if self.is_meter_lost(moment) {
             faults.push(Fault::general(

@@ -181,7 +181,7 @@ impl Controller {
             today: self.ledger.today(now),
             lifetime: self.ledger.lifetime(),
             forecast_accuracy: self.forecaster.accuracy(),
-            faults: self.faults(&moment),
+            faults: self.faults(now),
         }
     }
 
@@ -223,7 +223,7 @@ impl Controller {
             running: appliance.decision.runs() || (appliance.decision.on.is_none() && appliance.is_drawing()),
             power_kw: appliance.draw(),
             power_measured: appliance.senses.power.get().is_some(),
-            reason: self.reason(appliance, now),
+            reason: self.reason(&load.id, now),
             next_start: self.next_run(appliance, now).map(|run| run.start),
             job: appliance.active_job(now).map(|job| JobView {
                 deadline: job.span.end,

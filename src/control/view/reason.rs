@@ -1,7 +1,6 @@
 //! Why a load is on or off right now, in a sentence.
 
 use crate::control::Controller;
-use crate::control::appliance::Appliance;
 use crate::control::decision::Why;
 use crate::control::planning::Run;
 use crate::control::request::Mode;
@@ -10,7 +9,8 @@ use crate::model::time::Time;
 use crate::model::words;
 
 impl Controller {
-    pub(super) fn reason(&self, appliance: &Appliance, now: Time) -> String {
+    pub fn reason(&self, id: &LoadId, now: Time) -> String {
+        let Some(appliance) = self.appliances.iter().find(|it| it.load.id == *id) else { return String::new() };
         let clock = |time: Time| words::clock(self.settings.zone, time, now);
         let until = |time: Option<Time>| time.map(|time| format!(" until {}", clock(time))).unwrap_or_default();
         let manual_end = until(appliance.kept.manual.and_then(|manual| manual.until));

@@ -86,8 +86,11 @@ impl Appliance {
         }
     }
 
-    pub fn phase(&self) -> Option<usize> {
-        self.load.phase.or_else(|| self.load.car().filter(|car| car.supply.phases == 1).map(|_| 0))
+    /// The part of its power that flows on `phase`.
+    pub fn share_on(&self, phase: usize) -> f64 {
+        let first = self.load.phase.unwrap_or(0);
+        let is_on_it = (first..first + usize::from(self.load.phases)).contains(&phase);
+        if is_on_it { 1.0 / f64::from(self.load.phases) } else { 0.0 }
     }
 
     pub fn next_change(&self, now: Time) -> Option<Time> {
@@ -190,5 +193,27 @@ impl Appliance {
                 (Body::Car(_), Turn::End) => self.act(Act::Unplug, now),
             }
         }
+    }
+}
+
+#[cfg(test)]
+impl Appliance {
+    pub fn is_on(&self) -> bool {
+        self.is_on
+    }
+
+    /// How far a machine is into its programme.
+    pub fn progress(&self) -> Option<TimeDelta> {
+        if let Body::Machine(machine) = &self.body { machine.progress() } else { None }
+    }
+
+    /// The charge of a car that is plugged in.
+    pub fn charge(&self) -> Option<Percent> {
+        let Body::Car(vehicle) = &self.body else { return None };
+        vehicle.is_plugged_in().then(|| vehicle.charge())
+    }
+
+    pub fn temperature(&self) -> Option<Celsius> {
+        if let Body::Tank(water) = &self.body { Some(water.temperature()) } else { None }
     }
 }

@@ -3,7 +3,7 @@
 use chrono::TimeDelta;
 
 use super::just_after;
-use crate::model::device::{BatteryCommand, BatteryMode, Command};
+use crate::model::device::{BatteryCommand, BatteryMode, Command, Steering};
 use crate::model::load::Battery;
 use crate::model::units::{Kw, Kwh, Percent};
 
@@ -34,11 +34,15 @@ impl HomeBattery {
     /// Charging positive, on the house's side. `house` is what the grid would carry without the battery.
     pub fn power(&self, house: Kw) -> Kw {
         let can = self.battery.device;
-        let wanted = match self.order.map(|order| (order.mode, order.power.abs())) {
-            Some((BatteryMode::Charge, power)) if can.charges_from_grid => power,
-            Some((BatteryMode::Export, power)) if can.sets_power() => -power,
-            Some((BatteryMode::Hold | BatteryMode::Charge, _)) => (-house).max(Kw::ZERO),
-            _ => -house,
+        let wanted = match (self.order.filter(|order| order.mode != BatteryMode::SelfConsume), can.steering) {
+            (None, _) => -house,
+            (Some(order), Steering::Power) => order.power,
+            (Some(order), Steering::GridTarget) => order.grid_target - house,
+            (Some(order), Steering::Mode) => match order.mode {
+                BatteryMode::Charge if can.charges_from_grid => self.battery.max_charge,
+                BatteryMode::Export => -house,
+                _ => (-house).max(Kw::ZERO),
+            },
         };
         let most = if self.stored < self.battery.capacity { self.battery.max_charge } else { Kw::ZERO };
         let least = if self.stored > self.reserve() { -self.battery.max_discharge } else { Kw::ZERO };

@@ -26,7 +26,7 @@ pub fn load(kind: LoadKind, power: Kw, device: Abilities) -> Load {
         max_price: None,
         follows_sun: false,
         phase: None,
-        phases: 3,
+        phases: 1,
         shared_device: None,
         safe_state: SafeState::Keep,
         auto_off: None,

@@ -20,19 +20,18 @@ use chrono_tz::Tz;
 
 #[cfg(test)]
 pub use appliance::Act;
-use appliance::Appliance;
-pub use appliance::Habits;
+pub use appliance::{Appliance, Habits};
 use battery::HomeBattery;
 pub use routine::CAR_AT_HOME;
 pub use truth::{LoadTruth, Truth};
 
 use crate::model::device::{Command, LoadId, Metering, Reading, Subject};
 use crate::model::load::{Battery, Load};
+use crate::model::mains::Mains;
 use crate::model::series::Series;
 use crate::model::time::{Span, Time};
-use crate::model::units::{Amps, Kw, Kwh, Percent};
+use crate::model::units::{Kw, Kwh, Percent};
 
-const VOLTS: f64 = 230.0;
 /// No real meter starts at zero.
 const COUNTERS_AT_START: Kwh = Kwh(1000.0);
 
@@ -45,6 +44,7 @@ pub struct HomeSpec {
     /// With its charge at the start.
     pub battery: Option<(Battery, Percent)>,
     pub metering: Metering,
+    pub mains: Mains,
     pub reports_phases: bool,
     /// A gap in either series counts as zero.
     pub base: Series<Kw>,
@@ -73,6 +73,7 @@ pub struct Home {
     /// Its power, on the first phase, and when it switches off.
     kettle: Option<(Kw, Time)>,
     metering: Metering,
+    mains: Mains,
     reports_phases: bool,
     /// A subject stays here, with no fault, once it has recovered.
     faults: BTreeMap<Subject, Option<Fault>>,
@@ -81,10 +82,10 @@ pub struct Home {
 
 /// The powers of one moment.
 #[derive(Clone, Copy, Debug)]
-struct Flows {
-    pv: Kw,
-    battery: Kw,
-    grid: Kw,
+pub struct Flows {
+    pub pv: Kw,
+    pub battery: Kw,
+    pub grid: Kw,
 }
 
 /// A threshold is passed, not just touched, so that rounding cannot leave the simulation short of it.
@@ -111,6 +112,7 @@ impl Home {
             battery: spec.battery.map(|(battery, charge)| HomeBattery::new(battery, charge)),
             kettle: None,
             metering: spec.metering,
+            mains: spec.mains,
             reports_phases: spec.reports_phases,
             faults: BTreeMap::new(),
             truth: Truth::default(),
@@ -191,8 +193,9 @@ impl Home {
             meters.import_counter.then_some(Reading::Counter(COUNTERS_AT_START + self.truth.import)),
             meters.export_counter.then_some(Reading::ExportCounter(COUNTERS_AT_START + self.truth.export)),
         ];
-        let phases = (0..3).map(|phase| {
-            self.reports_phases.then(|| Reading::PhaseCurrent { phase, current: self.phase_current(phase, flows.grid) })
+        let phases = (0..self.mains.phases.into()).map(|phase| {
+            let current = || self.mains.current(self.phase_power(phase, flows.grid));
+            self.reports_phases.then(|| Reading::PhaseCurrent { phase, current: current() })
         });
         self.report(Subject::Grid, grid.into_iter().chain(phases), &mut readings);
         let pv = [
@@ -222,6 +225,11 @@ impl Home {
         }
     }
 
+    #[cfg(test)]
+    pub fn appliances(&self) -> &[Appliance] {
+        &self.appliances
+    }
+
     pub fn load_truth(&self, id: &LoadId) -> Option<&LoadTruth> {
         self.appliances.iter().find(|appliance| appliance.load.id == *id).map(|appliance| &appliance.truth)
     }
@@ -242,7 +250,7 @@ impl Home {
         }
     }
 
-    fn flows(&self) -> Flows {
+    pub fn flows(&self) -> Flows {
         let pv = self.pv.at(self.now).unwrap_or_default();
         let loads: Kw = self.appliances.iter().map(Appliance::power).sum();
         let house = self.base.at(self.now).unwrap_or_default() + self.kettle_power() + loads - pv;
@@ -254,11 +262,11 @@ impl Home {
         self.kettle.map_or(Kw::ZERO, |(power, _)| power)
     }
 
-    /// Whatever has no phase of its own is spread over all three.
-    fn phase_current(&self, phase: usize, grid: Kw) -> Amps {
-        let loads = self.appliances.iter().filter_map(|appliance| Some((appliance.phase()?, appliance.power())));
-        let shift = |(own, power): (usize, Kw)| if own == phase { power * (2.0 / 3.0) } else { -power / 3.0 };
-        Amps((grid / 3.0 + loads.chain([(0, self.kettle_power())]).map(shift).sum()).watts() / VOLTS)
+    /// The part of `grid` on one phase. The base load, the sun and the battery are spread evenly.
+    pub fn phase_power(&self, phase: usize, grid: Kw) -> Kw {
+        let even = 1.0 / f64::from(self.mains.phases);
+        let loads = self.appliances.iter().map(|appliance| appliance.power() * (appliance.share_on(phase) - even));
+        grid * even + loads.sum() + self.kettle_power() * (f64::from(u8::from(phase == 0)) - even)
     }
 
     fn fault(&self, subject: &Subject) -> Option<Fault> {

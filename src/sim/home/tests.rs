@@ -8,7 +8,7 @@ use crate::model::device::{Abilities, BatteryAbilities, BatteryCommand, BatteryM
 use crate::model::load::{Cycle, LoadKind, Tank};
 use crate::model::series::Point;
 use crate::model::time::at;
-use crate::model::units::{Celsius, from_hours};
+use crate::model::units::{Amps, Celsius, from_hours};
 
 const ON: Command = Command::On { current: None, auto_off: None };
 const EVERYTHING: Abilities = Abilities {
@@ -215,7 +215,7 @@ fn a_faulty_plug_takes_no_command_but_its_button_works() {
 
 #[test]
 fn a_kettle_and_a_one_phase_load_show_on_their_own_phases() {
-    let loads = vec![Load { phase: Some(2), device: Abilities::default(), ..heater() }];
+    let loads = vec![Load { phase: Some(2), phases: 1, device: Abilities::default(), ..heater() }];
     let spec = HomeSpec { loads, reports_phases: true, pv: steady(0.69, 0.0, 1.0), ..HomeSpec::default() };
     let mut home = Home::new(spec, hour(0.0));
     home.apply(&x(), ON);

@@ -119,6 +119,7 @@ impl Scene {
             loads: settings.loads.clone(),
             battery: settings.battery.map(|battery| (battery, Percent(10.0))),
             metering: settings.metering,
+            mains: settings.fuse.mains,
             base: [Point::new(Span::starting(start, TimeDelta::days(400)), Kw(0.3))].into_iter().collect(),
             ..HomeSpec::default()
         };

@@ -1,0 +1,55 @@
+//! Random homes in which everything is a little wrong, and the invariants that hold in them all the same.
+//!
+//! `WATTWHEN_SEEDS=0..2000 cargo test --lib unruly_homes -- --nocapture` lives those weeks, and `WATTWHEN_SEEDS=17`
+//! prints the whole timeline of one.
+
+mod dice;
+mod household;
+mod judges;
+mod reports;
+mod run;
+mod script;
+mod timeline;
+mod world;
+
+use std::ops::Range;
+use std::sync::Mutex;
+
+use run::Run;
+
+const USUAL_SEEDS: Range<u64> = 0..36;
+const LINES_SHOWN: usize = 80;
+
+fn seeds() -> Range<u64> {
+    let Ok(text) = std::env::var("WATTWHEN_SEEDS") else { return USUAL_SEEDS };
+    let number = |text: &str| text.parse::<u64>().expect("WATTWHEN_SEEDS is a seed, or a range such as 0..2000");
+    text.split_once("..").map_or_else(|| number(&text)..number(&text) + 1, |(first, end)| number(first)..number(end))
+}
+
+#[test]
+#[should_panic(expected = "failures.is_empty()")]
+fn unruly_homes_keep_every_invariant() {
+    let (waiting, failures, count) = (Mutex::new(seeds()), Mutex::new(Vec::new()), seeds().count());
+    let live_each = || {
+        while let Some(seed) = { waiting.lock().unwrap().next() } {
+            let mut run = Run::new(seed, |actions| actions);
+            let outcome = run.live();
+            if count == 1 {
+                println!("{}{} plans", run.timeline.ending(usize::MAX), run.timeline.plans);
+            }
+            failures
+                .lock()
+                .unwrap()
+                .extend(outcome.err().map(|violation| (seed, violation, run.timeline.ending(LINES_SHOWN))));
+        }
+    };
+    std::thread::scope(|scope| {
+        (0..std::thread::available_parallelism().map_or(1, usize::from)).for_each(|_| drop(scope.spawn(live_each)));
+    });
+    let mut failures = failures.into_inner().unwrap();
+    failures.sort_by_key(|(seed, violation, _)| (violation.invariant, *seed));
+    failures.iter().take(1).filter(|_| count > 1).for_each(|(.., timeline)| println!("{timeline}"));
+    failures.iter().for_each(|(seed, violation, _)| println!("seed {seed}: {violation}"));
+    println!("{count} home-weeks, {} with a violation", failures.len());
+    assert!(failures.is_empty());
+}

@@ -1,0 +1,153 @@
+//! What the devices and the meter say, and when. Each is late, and some lie.
+
+use chrono::TimeDelta;
+
+use super::dice::Dice;
+use super::script::{Defect, SensorDefect, Trouble};
+use super::world::World;
+use crate::model::device::{Command, Reading, Subject};
+use crate::model::time::Time;
+use crate::model::units::{Celsius, Kw, Percent};
+
+const TELEMETRY: TimeDelta = TimeDelta::minutes(5);
+/// The meter keeps its period during an overload and for this many readings after a change. The rest would all say the same.
+const READINGS_AFTER_A_CHANGE: u8 = 4;
+const CALM_PERIOD: TimeDelta = TimeDelta::minutes(3);
+
+/// Readings, and how long they take to arrive.
+pub type Report = (TimeDelta, Vec<(Subject, Reading)>);
+
+pub struct Reporter {
+    dice: Dice,
+    /// What each device last said, or would have said if it had been asked.
+    said: Vec<Vec<Reading>>,
+    next_telemetry: Time,
+    sampled: Vec<(Subject, Reading)>,
+    sampled_at: Time,
+    sampled_grid: Kw,
+    readings_owed: u8,
+    pub spike: Option<Kw>,
+}
+
+impl Reporter {
+    pub fn new(seed: u64, world: &World) -> Self {
+        Self {
+            dice: Dice::new(seed, 2),
+            said: vec![Vec::new(); world.devices.len()],
+            next_telemetry: world.now(),
+            sampled: Vec::new(),
+            sampled_at: world.now(),
+            sampled_grid: Kw::ZERO,
+            readings_owed: 20,
+            spike: None,
+        }
+    }
+
+    pub fn next_report(&self, world: &World) -> Time {
+        self.next_telemetry.min(self.next_sample(world))
+    }
+
+    /// What the devices say now. One of them may have just been given a command.
+    pub fn devices(&mut self, world: &World, addressed: Option<(usize, Command)>) -> Vec<Report> {
+        let telemetry = self.next_telemetry <= world.now();
+        if telemetry {
+            self.next_telemetry = world.now() + TELEMETRY;
+        }
+        let mut reports = Vec::new();
+        for (index, manners) in world.household.manners.iter().enumerate() {
+            let command = addressed.filter(|(to, _)| world.device_index(*to) == world.device_index(index));
+            let is_asked = telemetry || command.is_some_and(|(_, command)| command == Command::Query);
+            let is_silent = matches!(world.defect(index), Some(Defect::Offline | Defect::Silent | Defect::Reboots));
+            let mut readings = told_by(world, index);
+            let (mut prompt, mut late) = (Vec::new(), Vec::new());
+            for reading in &mut readings {
+                let is_news = !self.said[index].contains(reading);
+                let (list, is_sent) = match reading {
+                    Reading::StateOfCharge(_) | Reading::Temperature(_) => {
+                        let defect = world.sensor_defect(index);
+                        let same_kind =
+                            |old: &&Reading| std::mem::discriminant(*old) == std::mem::discriminant(reading);
+                        if let Some(old) = self.said[index].iter().find(same_kind).filter(|_| defect.is_some()) {
+                            *reading = *old;
+                        }
+                        (&mut late, telemetry && defect != Some(SensorDefect::Dead))
+                    }
+                    _ if is_silent => continue,
+                    Reading::Power(_) => (&mut prompt, is_asked || (is_news && manners.reports_power_at_once)),
+                    _ => (&mut prompt, is_asked || is_news || command.is_some()),
+                };
+                list.extend(is_sent.then(|| (world.subject(index), *reading)));
+            }
+            self.said[index] = readings;
+            reports.extend(
+                [(manners.delay, prompt), (manners.sensor_lag, late)].into_iter().filter(|(_, list)| !list.is_empty()),
+            );
+        }
+        reports
+    }
+
+    /// The meters' readings, if they are due.
+    pub fn meters(&mut self, world: &World) -> Option<Report> {
+        let (meter, grid) = (world.household.meter, world.home.flows().grid);
+        let is_over = world.lines().any(|line| line.import > line.limit);
+        if is_over || (grid - self.sampled_grid).abs() > Kw(0.02) || self.spike.is_some() {
+            self.readings_owed = self.readings_owed.max(READINGS_AFTER_A_CHANGE);
+        }
+        if self.next_sample(world) > world.now() {
+            return None;
+        }
+        (self.sampled_at, self.sampled_grid) = (world.now(), grid);
+        self.readings_owed = self.readings_owed.saturating_sub(1);
+        let (spike, mains) = (self.spike.take().unwrap_or_default(), world.household.settings.fuse.mains);
+        if world.has(Trouble::Meter(SensorDefect::Dead)) {
+            return None;
+        }
+        if !world.has(Trouble::Meter(SensorDefect::Stuck)) {
+            self.sampled = world.home.readings();
+            self.sampled.retain(|(subject, _)| matches!(subject, Subject::Grid | Subject::Pv));
+            for (subject, reading) in &mut self.sampled {
+                let noise = meter.noise * self.dice.wobble();
+                match reading {
+                    Reading::Power(power) if *subject == Subject::Grid => *power += noise + spike,
+                    Reading::PhaseCurrent { current, .. } => *current += mains.current(noise),
+                    _ => {}
+                }
+            }
+        }
+        Some((meter.lag, self.sampled.clone()))
+    }
+
+    /// The meter keeps its beat, so a change may just miss a reading.
+    fn next_sample(&self, world: &World) -> Time {
+        if self.readings_owed == 0 {
+            return self.sampled_at + CALM_PERIOD;
+        }
+        let period = world.household.meter.period.num_milliseconds();
+        let beats = ((world.now() - self.sampled_at).num_milliseconds() + period - 1) / period;
+        self.sampled_at + TimeDelta::milliseconds(beats.max(1) * period)
+    }
+}
+
+/// The truth about one device, as coarse and as false as it tells it.
+fn told_by(world: &World, index: usize) -> Vec<Reading> {
+    let appliances = world.home.appliances();
+    let Some(appliance) = appliances.get(index) else {
+        let told = |charge: Percent| {
+            [Reading::StateOfCharge(Percent(charge.0.round())), Reading::Power(world.home.flows().battery)]
+        };
+        return world.home.battery_charge().into_iter().flat_map(told).collect();
+    };
+    let tell = |reading| match (reading, world.defect(index), world.device(index).taken) {
+        (Reading::Switch(_), Some(Defect::OwnLogic), _) => Reading::Switch(false),
+        (
+            Reading::CurrentLimit(_),
+            Some(Defect::IgnoresCurrent),
+            Some((_, Command::On { current: Some(given), .. })),
+        ) => Reading::CurrentLimit(given),
+        (Reading::Power(_), ..) => Reading::Power(world.sharers(index).map(|sharer| appliances[sharer].power()).sum()),
+        (Reading::StateOfCharge(charge), ..) => Reading::StateOfCharge(Percent(charge.0.floor())),
+        (Reading::Temperature(water), ..) => Reading::Temperature(Celsius((water.0 * 2.0).round() / 2.0)),
+        _ => reading,
+    };
+    appliance.readings().into_iter().flatten().map(tell).collect()
+}
