@@ -28,7 +28,7 @@ pub enum Way {
 pub struct Day {
     pub span: Span,
     /// The jobs that open from the day's start on, and the fixed loads.
-    pub brief: PlanInput,
+    pub input: PlanInput,
     pub quarters: Vec<Quarter>,
     /// What a kilowatt-hour that is in the battery at the end of `quarters` is worth.
     pub end_value: Price,
@@ -67,7 +67,7 @@ impl Day {
 
     /// What the grid would carry with no jobs and no battery.
     fn idle(&self, quarter: &Quarter) -> Kwh {
-        let fixed = self.brief.fixtures.iter().map(|fixture| fixture.shape.within(fixture.start, quarter.span).0);
+        let fixed = self.input.fixtures.iter().map(|fixture| fixture.shape.within(fixture.start, quarter.span).0);
         (quarter.base - quarter.pv) * quarter.span.length() + fixed.sum()
     }
 }
@@ -85,7 +85,7 @@ impl Baseline {
     /// `unscheduled` has lived this day already; it is none for itself.
     pub fn live(&mut self, day: &Day, unscheduled: Option<&Self>) {
         self.jobs.retain(|job| job.window.end + TimeDelta::days(2) > day.span.start);
-        let demands: Vec<Demand> = day.brief.demands.iter().map(|demand| self.behind_its_leader(demand)).collect();
+        let demands: Vec<Demand> = day.input.demands.iter().map(|demand| self.behind_its_leader(demand)).collect();
         let (placed, battery_plan) = match self.way {
             Way::Unscheduled => {
                 (rules::place_each(&demands, |demand, span| rules::started_at(demand, span.start)), vec![])
@@ -95,7 +95,7 @@ impl Baseline {
             }
             Way::Hindsight => self.plan(day, demands),
         };
-        for (demand, runs) in day.brief.demands.iter().zip(placed).filter(|(demand, _)| day.opens_today(demand)) {
+        for (demand, runs) in day.input.demands.iter().zip(placed).filter(|(demand, _)| day.opens_today(demand)) {
             self.settle(demand, runs, unscheduled);
         }
         for (index, quarter) in day.own_quarters().enumerate() {
@@ -106,7 +106,7 @@ impl Baseline {
                 Way::Timer => -house,
                 Way::Hindsight => battery_plan.get(index).map_or(Kwh::ZERO, |power| *power * QUARTER.duration()),
             };
-            let battery = day.brief.frame.battery.map_or(Kwh::ZERO, |battery| self.run_battery(&battery, wanted));
+            let battery = day.input.frame.battery.map_or(Kwh::ZERO, |battery| self.run_battery(&battery, wanted));
             self.account.book(quarter, Flows { grid: house + battery, jobs, discharged: (-battery).max(Kwh::ZERO) });
         }
     }
@@ -115,7 +115,7 @@ impl Baseline {
         energy(self.jobs.iter().flat_map(|job| &job.runs), span)
     }
 
-    /// A brief links only the jobs that it holds, and a leader may have been settled the day before.
+    /// An input links only the jobs that it holds, and a leader may have been settled the day before.
     fn behind_its_leader(&self, demand: &Demand) -> Demand {
         let leads = |job: &&Settled| {
             Some(&job.load) == demand.load.after.as_ref() && job.window.intersection(demand.span).is_some()
@@ -143,18 +143,18 @@ impl Baseline {
 
     /// The jobs' runs, and the battery's power in each quarter-hour.
     fn plan(&self, day: &Day, demands: Vec<Demand>) -> (Vec<Runs>, Vec<Kw>) {
-        let mut brief = PlanInput { demands, ..day.brief.clone() };
-        for (slot, quarter) in brief.slots.iter_mut().zip(&day.quarters) {
+        let mut input = PlanInput { demands, ..day.input.clone() };
+        for (slot, quarter) in input.slots.iter_mut().zip(&day.quarters) {
             [slot.import, slot.export] =
                 [quarter.import, quarter.export].map(|price| Quote { price, estimated: false });
             let base = quarter.base + self.jobs_within(quarter.span) / QUARTER.duration();
             slot.outlook = Outlook { base, pv: quarter.pv, pv_low: quarter.pv, pv_estimated: false };
         }
-        brief.frame.peak_so_far_kw = self.account.paid_peak(day.span.start);
-        if let Some(battery) = &mut brief.frame.battery {
+        input.frame.peak_so_far_kw = self.account.paid_peak(day.span.start);
+        if let Some(battery) = &mut input.frame.battery {
             (battery.initial_kwh, battery.end_value_per_kwh) = (self.stored, day.end_value);
         }
-        let schedule = brief.solve(Stop::default());
+        let schedule = input.solve(Stop::default());
         let runs = |demand: &Demand| -> Runs {
             let runs = schedule.job(&demand.load.id, demand.key).into_iter().flat_map(|job| &job.runs);
             match demand.manner {
@@ -162,12 +162,12 @@ impl Baseline {
                 _ => completed(demand, runs.map(|run| (run.span(), run.power_kw)).collect()),
             }
         };
-        let placed: Vec<Runs> = brief.demands.iter().map(runs).collect();
+        let placed: Vec<Runs> = input.demands.iter().map(runs).collect();
         // The plan reserved whole slots, so the battery is planned again for what the jobs really take.
         let house = schedule.slots.iter().map(|slot| slot.grid - slot.battery + slot.outlook.pv);
-        let battery_plan = brief.frame.battery.and_then(|_| {
-            let alone = Problem { base_kw: house.collect(), jobs: Vec::new(), ..brief.problem() };
-            planner::solve(&alone, &brief.options).ok()?.battery_kw
+        let battery_plan = input.frame.battery.and_then(|_| {
+            let alone = Problem { base_kw: house.collect(), jobs: Vec::new(), ..input.problem() };
+            planner::solve(&alone, &input.options).ok()?.battery_kw
         });
         (placed, battery_plan.unwrap_or_default())
     }

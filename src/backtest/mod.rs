@@ -77,7 +77,7 @@ impl Study {
                 hindsight.live(&day, Some(&unscheduled));
                 observe(&replay.live(&day));
                 met += replay.count_met_jobs(&unscheduled);
-                for demand in day.brief.demands.iter().filter(|demand| day.opens_today(demand)) {
+                for demand in day.input.demands.iter().filter(|demand| day.opens_today(demand)) {
                     jobs += 1;
                     needed += baseline::energy_of(demand);
                 }
@@ -112,7 +112,7 @@ impl Study {
         let worth = self.settings.battery.as_ref().map(|battery| (lowest - battery.wear) * battery.efficiency);
         Day {
             span: Span::new(start, last_end.min(start + DAY)),
-            brief: clerk.brief_for(ahead),
+            input: clerk.plan_input_for(ahead),
             quarters,
             end_value: worth.unwrap_or_default().max(Price::ZERO),
         }

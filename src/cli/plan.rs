@@ -51,7 +51,7 @@ pub fn day_problem(config: &Config, date: Option<NaiveDate>) -> Result<Problem, 
     let mut controller = Controller::new(config.settings(), Recalled::default(), start);
     events.into_iter().chain([Event::Wake]).for_each(|event| drop(controller.handle(start, event)));
     controller.assume_battery_charge(start);
-    let input = controller.brief_for(Span::new(start, end));
+    let input = controller.plan_input_for(Span::new(start, end));
     if input.slots.iter().any(|slot| slot.import.estimated) {
         tracing::warn!("some prices of {date} are not known, and are estimated");
     }

@@ -1,6 +1,7 @@
 //! Feeding the ledger and the forecasts, and saying when to store.
 
 use super::Controller;
+use super::appliance::Delivery;
 use super::event::Action;
 use super::settings::Settings;
 use super::state::{Checkpoint, State};
@@ -26,7 +27,7 @@ pub fn forecaster(settings: &Settings, state: ForecastState) -> Forecaster {
 }
 
 pub fn ledger_settings(settings: &Settings) -> LedgerSettings {
-    let loads: Kw = settings.loads.iter().map(|load| load.car().map_or(load.power, |car| car.fast_power)).sum();
+    let loads: Kw = settings.loads.iter().map(|load| load.highest_power()).sum();
     LedgerSettings {
         zone: settings.zone,
         metering: settings.metering,
@@ -43,13 +44,10 @@ pub fn quotes<'a>(settings: &'a Settings, market: &'a Market) -> impl Fn(Span) -
 }
 
 impl Controller {
-    pub(super) fn count_work(&mut self, elapsed: Span) {
-        let prices = quotes(&self.settings, &self.market);
-        for appliance in &mut self.appliances {
-            // In a dry run the work is only imagined.
-            if let Some(used) = appliance.count(elapsed, self.link_up).filter(|_| !self.settings.dry_run) {
-                self.ledger.deliver(used.actual, used.unscheduled, used.energy, &prices);
-            }
+    pub(super) fn book_delivery(&mut self, delivery: Option<Delivery>) {
+        // In a dry run the work is only imagined.
+        if let Some(used) = delivery.filter(|_| !self.settings.dry_run) {
+            self.ledger.deliver(used.actual, used.unscheduled, used.energy, &quotes(&self.settings, &self.market));
         }
     }
 
@@ -76,13 +74,23 @@ impl Controller {
 
     /// Puts a checkpoint before all other actions, if one is due.
     pub(super) fn save(&mut self, now: Time, actions: &mut Vec<Action>) {
+        let loads = self.appliances.iter_mut().map(|appliance| &mut appliance.base.is_unsaved);
+        for is_unsaved in loads.chain(self.battery.as_mut().map(|battery| &mut battery.is_unsaved)) {
+            self.unsaved.state |= std::mem::take(is_unsaved);
+        }
         if !self.unsaved.state {
             return;
         }
         let unsaved = std::mem::take(&mut self.unsaved);
-        let loads = self.appliances.iter().map(|appliance| (appliance.load.id.clone(), appliance.to_store()));
+        let loads = self.appliances.iter().map(|appliance| (appliance.base.load.id.clone(), appliance.to_store()));
         let checkpoint = Checkpoint {
-            state: State { saved_at: Some(now), loads: loads.collect(), ledger: self.ledger.state().clone() },
+            state: State {
+                saved_at: Some(now),
+                loads: loads.collect(),
+                battery: self.battery.as_ref().map(|battery| battery.record.clone()).unwrap_or_default(),
+                meter_jitters: self.house.meter_jitters,
+                ledger: self.ledger.state().clone(),
+            },
             rows: self.ledger.take_changed(),
             market: unsaved.market.then(|| self.market.clone()),
             forecast: unsaved.forecast.then(|| self.forecaster.state().clone()),

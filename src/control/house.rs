@@ -1,46 +1,66 @@
-//! What the home's meters and battery report.
+//! What the home's meters report.
 
 use chrono::TimeDelta;
 
 use super::moment::{Moment, Sensed, Streak};
 use crate::model::device::{Reading, Subject};
 use crate::model::time::Time;
-use crate::model::units::{Amps, Kw, Percent};
+use crate::model::units::{Amps, Kw};
 
-/// A resting battery reports its charge only when it changes.
-const CHARGE_LIFE: TimeDelta = TimeDelta::hours(12);
+/// A meter jitters if it resolves single watts, and this many readings in a row differ a little, each soon after the last.
+const JITTERS_AFTER: u32 = 10;
+const FINE: Kw = Kw(0.009);
+const A_LITTLE: Kw = Kw(0.2);
+const SOON: TimeDelta = TimeDelta::minutes(4);
 
 #[derive(Debug, Default)]
 pub struct House {
     pub grid: Sensed<Kw>,
     pub phases: [Sensed<Amps>; 3],
     pub pv: Sensed<Kw>,
-    pub battery: Sensed<Kw>,
-    pub battery_charge: Sensed<Percent>,
+    /// A meter that jitters and then repeats itself is stuck, and its repeats are no readings.
+    pub meter_jitters: bool,
+    last_grid: Option<Kw>,
+    is_repeating: bool,
+    small_changes: u32,
     silence: Streak,
     listening: Streak,
 }
 
 impl House {
-    pub fn hear(&mut self, subject: &Subject, reading: Reading, retained: bool, now: Time) {
+    pub fn new(meter_jitters: bool) -> Self {
+        Self { meter_jitters, ..Self::default() }
+    }
+
+    /// Returns whether the reading is believed.
+    pub fn hear(&mut self, subject: &Subject, reading: Reading, now: Time) -> bool {
         match (subject, reading) {
-            (Subject::Battery, Reading::StateOfCharge(charge)) => self.battery_charge.set(charge, now),
-            (Subject::Battery, Reading::Online(false)) => self.battery_charge.clear(),
-            _ if retained => {}
-            (Subject::Grid, Reading::Power(power)) => self.grid.set(power, now),
-            (Subject::Grid, Reading::PhaseCurrent { phase, current }) => {
+            (Subject::Grid, Reading::Power(power)) => self.hear_grid(power, now),
+            (Subject::Grid, Reading::PhaseCurrent { phase, current }) if !self.is_repeating => {
                 self.phases.get_mut(phase).into_iter().for_each(|sensed| sensed.set(current, now));
             }
             (Subject::Pv, Reading::Power(power)) => self.pv.set(power, now),
-            (Subject::Battery, Reading::Power(power)) => self.battery.set(power, now),
             _ => {}
+        }
+        !(self.is_repeating && matches!((subject, reading), (Subject::Grid, Reading::Power(_))))
+    }
+
+    fn hear_grid(&mut self, power: Kw, now: Time) {
+        let change = self.last_grid.replace(power).map(|last| (power - last).abs());
+        let is_soon = self.grid.taken_at().is_some_and(|last| last < now && now <= last + SOON);
+        let is_small = is_soon && change.is_some_and(|change| change > Kw::ZERO && change < A_LITTLE);
+        self.small_changes = if is_small { self.small_changes.saturating_add(1) } else { 0 };
+        self.meter_jitters |= self.small_changes >= JITTERS_AFTER && change <= Some(FINE);
+        // An inverter that holds the grid at zero may show exactly that for hours.
+        self.is_repeating = self.meter_jitters && change == Some(Kw::ZERO) && power != Kw::ZERO;
+        if !self.is_repeating {
+            self.grid.set(power, now);
         }
     }
 
     pub fn expire_readings(&mut self, moment: &Moment, life: TimeDelta) {
-        [&mut self.grid, &mut self.pv, &mut self.battery].into_iter().for_each(|power| power.expire(moment, life));
+        [&mut self.grid, &mut self.pv].into_iter().for_each(|power| power.expire(moment, life));
         self.phases.iter_mut().for_each(|current| current.expire(moment, life));
-        self.battery_charge.expire(moment, CHARGE_LIFE);
         self.listening.note(true, moment.now);
         self.silence.note(self.grid.get().is_none(), moment.now);
     }
@@ -56,9 +76,8 @@ impl House {
     }
 
     pub fn shift(&mut self, by: TimeDelta) {
-        [&mut self.grid, &mut self.pv, &mut self.battery].into_iter().for_each(|power| power.shift(by));
+        [&mut self.grid, &mut self.pv].into_iter().for_each(|power| power.shift(by));
         self.phases.iter_mut().for_each(|current| current.shift(by));
-        self.battery_charge.shift(by);
         self.silence = Streak::default();
     }
 }

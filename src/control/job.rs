@@ -5,7 +5,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::device::LoadId;
 use crate::model::time::{Span, Time};
-use crate::model::units::{Kw, Kwh};
+use crate::model::units::Kwh;
+
+const ROUNDING: Kwh = Kwh(1e-7);
 
 /// Names a job in a plan, even before the job has opened.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -20,7 +22,7 @@ pub enum Origin {
     /// A window or a departure.
     Routine,
     Request,
-    /// Someone started the machine, and it was paused.
+    /// Someone started the machine, and it was paused. Such a job outlasts its deadline.
     Paused,
     /// Someone started the machine, and it runs on.
     Hand,
@@ -31,9 +33,8 @@ pub enum Origin {
 pub enum Ending {
     Met,
     Missed,
-    /// Nobody is let down: it was cancelled or optional, or its window was nearly over when the daemon first saw it.
+    /// Nobody is let down: it was cancelled or optional, the car was away, or it became known too late.
     Waived,
-    Unplugged,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -42,48 +43,39 @@ pub struct Job {
     pub span: Span,
     /// When the job became known, if that was after its window opened.
     pub since: Time,
-    /// A run time counts as that time at the load's rated power.
-    pub need: Kwh,
+    /// The size that a person gave it. A run time counts as that time at the load's rated power.
+    #[serde(default)]
+    pub asked: Option<Kwh>,
+    /// The whole size, as last worked out; none before the first time.
+    pub need: Option<Kwh>,
     pub done: Kwh,
     /// How long the load has been switched on for this job, whether it drew or not.
     pub powered: TimeDelta,
+    /// `done` and `powered` before the device went out of sight, while it still is.
+    #[serde(default)]
+    pub confirmed: Option<(Kwh, TimeDelta)>,
     /// Its power was measured at work, and not only assumed until the first reading.
     #[serde(default)]
     pub seen_working: bool,
-    /// How long the fuse guard has kept it from running.
+    /// How long the guard has kept it from running.
     pub held_back: TimeDelta,
     pub starts: u32,
     /// Where the next energy would have fallen, had the job run at once.
     pub unscheduled_at: Time,
     /// Asked to run at once.
     pub hurried: bool,
-    /// Present once a cycle has started.
-    pub cycle: Option<CycleRun>,
+    /// It runs to its end whatever the plan and the deadline say. Worked out at each step.
+    #[serde(default)]
+    pub under_way: bool,
     pub last_work: Option<Time>,
+    /// When it last had nothing left to do.
+    #[serde(default)]
+    pub last_met: Option<Time>,
+    /// A closed job stays on record, so that a restart or a clock jump cannot repeat it.
     pub ending: Option<Ending>,
-    /// An ended job stays on record, so that a restart or a clock jump cannot repeat it.
-    pub closed: bool,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct CycleRun {
-    pub ran: TimeDelta,
-    /// How far into the run power was last seen; none if it never was.
-    pub drew_until: Option<TimeDelta>,
-    pub idle_for: TimeDelta,
-    /// Watt-hours in each `TRACE_STEP`.
-    pub trace: Vec<f32>,
-    /// The part of `ran` for which there was no power reading.
-    pub unmeasured: TimeDelta,
-    /// It was found running or switched on by hand, so its start was not seen and there may be no programme at all.
-    pub adopted: bool,
-}
-
-impl CycleRun {
-    pub const TRACE_STEP: TimeDelta = TimeDelta::minutes(10);
-}
-
-/// A job whose window has closed.
+/// A job that has closed.
 #[derive(Clone, Debug)]
 pub struct JobOutcome {
     pub load: LoadId,
@@ -93,41 +85,43 @@ pub struct JobOutcome {
 }
 
 impl Job {
-    pub fn new(origin: Origin, span: Span, need: Kwh, now: Time) -> Self {
+    pub fn new(origin: Origin, span: Span, now: Time) -> Self {
         let since = now.max(span.start);
         Self {
             key: JobKey { origin, opened: span.start },
             span,
             since,
-            need,
+            asked: None,
+            need: None,
             done: Kwh::ZERO,
             powered: TimeDelta::zero(),
+            confirmed: None,
             seen_working: false,
             held_back: TimeDelta::zero(),
             starts: 0,
             unscheduled_at: since,
             hurried: false,
-            cycle: None,
+            under_way: false,
             last_work: None,
+            last_met: None,
             ending: None,
-            closed: false,
         }
     }
 
-    pub fn remaining(&self) -> Kwh {
-        (self.need - self.done).max(Kwh::ZERO)
+    pub fn size(&self) -> Kwh {
+        self.need.unwrap_or_default()
     }
 
-    pub fn is_pending(&self) -> bool {
+    pub fn remaining(&self) -> Kwh {
+        (self.size() - self.done).max(Kwh::ZERO)
+    }
+
+    pub fn is_open(&self) -> bool {
         self.ending.is_none()
     }
 
-    pub fn is_running_cycle(&self) -> bool {
-        self.is_pending() && self.cycle.is_some()
-    }
-
-    /// Whether the job is as good as done; a relay that answers a second late must not raise an alarm.
-    pub fn is_nearly_done(&self, power: Kw) -> bool {
-        self.done > Kwh::ZERO && self.remaining() <= (self.need * 0.02).max(power * TimeDelta::minutes(1))
+    /// Nothing is left of the size that was last worked out.
+    pub fn is_met(&self) -> bool {
+        self.need.is_some() && self.remaining() <= ROUNDING
     }
 }

@@ -4,24 +4,26 @@
 mod appliance;
 mod battery;
 mod bookkeeping;
-mod briefing;
-mod budget;
-mod caution;
-mod decision;
 mod event;
+mod fault;
 mod guard;
 mod house;
 mod job;
+mod kinds;
 mod moment;
 mod nightly;
 mod planning;
-mod replanning;
+mod previews;
+mod reloading;
 mod request;
 mod settings;
+mod sharing;
 mod state;
 mod surplus;
 mod switching;
 pub mod view;
+mod wear;
+mod wish;
 
 use std::sync::Arc;
 
@@ -36,35 +38,38 @@ pub use state::{Checkpoint, Recalled, State};
 
 use crate::forecast::Forecaster;
 use crate::ledger::Ledger;
-use crate::model::device::{Command, Reading, Subject};
+use crate::model::device::{Command, LoadId, Reading, Subject};
 use crate::model::series::Series;
 use crate::model::tariff::{Direction, Market};
 use crate::model::time::{SlotLength, Span, Time};
 use crate::model::units::Price;
 use crate::text::excerpt;
 use appliance::Appliance;
+use battery::HomeBattery;
 use bookkeeping::Unsaved;
 use moment::Moment;
 
 /// The controller looks at least every quarter-hour. What happened in a longer gap is unknown, and counts as no work:
 /// better to heat the water twice than not at all.
 const LONGEST_COUNTED_GAP: TimeDelta = TimeDelta::minutes(17);
+/// A clock that is set by less leaves the plan in force.
+const SMALL_SHIFT: TimeDelta = TimeDelta::seconds(5);
 
 #[derive(Debug)]
 pub struct Controller {
     settings: Settings,
     appliances: Vec<Appliance>,
+    battery: Option<HomeBattery>,
     house: house::House,
     market: Market,
     forecaster: Forecaster,
     ledger: Ledger,
     schedule: Option<Arc<Schedule>>,
     step: SlotLength,
-    replanning: replanning::Replanning,
+    replanning: planning::Replanning,
+    nightly_at: Option<Time>,
     guard: guard::Guard,
     surplus: surplus::Surplus,
-    battery: battery::BatteryDriver,
-    link_up: bool,
     unsaved: Unsaved,
     /// The time of the last step, which after a restart is that of the last save.
     last_step: Option<Time>,
@@ -75,29 +80,36 @@ impl Controller {
     pub fn new(settings: Settings, recalled: Recalled, now: Time) -> Self {
         let Recalled { mut state, rows, market, forecast } = recalled;
         let appliances = settings.loads.iter().map(|load| {
-            Appliance::new(load.clone(), state.loads.remove(&load.id).unwrap_or_default(), settings.dry_run)
+            Appliance::new(
+                load.clone(),
+                settings.zone,
+                state.loads.remove(&load.id).unwrap_or_default(),
+                settings.dry_run,
+            )
         });
         let mut controller = Self {
             appliances: appliances.collect(),
-            house: Default::default(),
+            battery: settings.battery.map(|battery| HomeBattery::new(battery, state.battery, now)),
+            house: house::House::new(state.meter_jitters),
             forecaster: bookkeeping::forecaster(&settings, forecast),
             ledger: Ledger::new(bookkeeping::ledger_settings(&settings), state.ledger, rows),
             schedule: None,
             step: step(&settings, &market, now),
             market,
             replanning: Default::default(),
+            nightly_at: None,
             guard: Default::default(),
             surplus: Default::default(),
-            battery: Default::default(),
-            link_up: false,
             unsaved: Unsaved::default(),
             last_step: state.saved_at,
             wake: now,
             settings,
         };
+        sharing::assign(&mut controller.appliances);
         if let Some(behind) = state.saved_at.map(|saved| now - saved).filter(|gap| *gap < TimeDelta::zero()) {
             controller.shift(behind);
         }
+        controller.pretend_in_a_dry_run(now);
         controller
     }
 
@@ -114,117 +126,71 @@ impl Controller {
         self.schedule.as_ref()
     }
 
-    /// For a plan that is made with no devices at hand: the battery counts as being at its reserve.
-    pub fn assume_battery_charge(&mut self, now: Time) {
-        self.settings.battery.iter().for_each(|battery| self.house.battery_charge.set(battery.reserve, now));
-    }
-
     pub fn handle(&mut self, now: Time, event: Event) -> Vec<Action> {
         if let Event::ClockJumped(by) = event {
             self.shift(by);
             self.appliances.iter_mut().for_each(|appliance| appliance.forget_future_jobs(now));
         }
-        let new_quarter = self.catch_up(now);
+        let is_new_quarter = self.catch_up(now);
         let mut actions = Vec::new();
         match event {
             Event::Wake | Event::ClockJumped(_) => {}
-            Event::Reachable(_, up) => self.link_changed(up, now, &mut actions),
+            Event::Reachable(subjects, is_reachable) => {
+                subjects
+                    .iter()
+                    .for_each(|subject| self.set_reachable(subject, is_reachable || self.settings.dry_run, now));
+                let meters =
+                    subjects.into_iter().filter(|subject| is_reachable && !matches!(subject, Subject::Load(_)));
+                actions = self.send(meters.map(|subject| (subject, Command::Query)));
+            }
             Event::Readings { readings, retained } => {
                 readings.into_iter().for_each(|(subject, reading)| self.hear(&subject, reading, retained, now));
             }
             Event::Prices(direction, prices) => self.take_prices(direction, &prices, now),
             Event::PvForecast(forecast) => {
                 self.forecaster.set_pv_forecast(now, &forecast);
-                self.replanning.wanted = true;
+                self.replanning.edition += 1;
             }
-            Event::SourcesTried => self.replanning.ready = true,
+            Event::SourcesTried => self.replanning.is_ready = true,
             Event::Planned(schedule) => {
-                if self.replanning.asked_at.take_if(|asked| *asked == schedule.created).is_some() {
+                if self.replanning.accept(&schedule) {
                     self.schedule = Some(schedule.into());
                 }
             }
             Event::Flush => self.unsaved.state = true,
             Event::Shutdown => {
-                self.let_go(now, &mut actions);
+                actions = self.part(now, |_| true);
                 self.unsaved = Unsaved { state: true, forecast: true, ..self.unsaved };
                 self.save(now, &mut actions);
                 return actions;
             }
         }
-        self.settle(now, new_quarter, actions)
+        self.decide(now, is_new_quarter, actions)
     }
 
     /// The request is in the first action's checkpoint, so it can be stored before it is acknowledged.
     pub fn request(&mut self, now: Time, request: Request) -> (Result<(), Refusal>, Vec<Action>) {
-        let new_quarter = self.catch_up(now);
+        let is_new_quarter = self.catch_up(now);
         let outcome = match request {
-            Request::Load(id, request) => match self.appliances.iter_mut().find(|appliance| appliance.load.id == id) {
+            Request::Load(id, request) => match self.appliance_mut(&id) {
                 Some(appliance) => {
-                    let granted = appliance.grant(request, now, self.settings.zone);
-                    granted.map_err(|cause| Refusal::Impossible(format!("{} {cause}", appliance.load.name)))
+                    let granted = appliance.grant(&request, now);
+                    granted.map_err(|cause| Refusal::Impossible(format!("{} {cause}", appliance.base.load.name)))
                 }
                 None => {
                     let known: Vec<_> = self.settings.loads.iter().map(|load| load.id.as_str()).collect();
                     Err(Refusal::UnknownLoad { asked: excerpt(id.as_str()), known: known.join(", ") })
                 }
             },
-            Request::Replan => {
-                self.replanning.wanted = true;
-                Ok(())
-            }
+            Request::Replan => Ok(()),
             Request::CriticalPeak(event) => {
                 event.apply(&mut self.market.critical, now);
                 self.prices_changed(now);
                 Ok(())
             }
         };
-        (outcome, self.settle(now, new_quarter, Vec::new()))
-    }
-
-    /// Takes new settings. Jobs, modes and relays of the loads that remain are not disturbed.
-    pub fn reconfigure(&mut self, now: Time, settings: Settings) -> Vec<Action> {
-        let new_quarter = self.catch_up(now);
-        let mut before = std::mem::take(&mut self.appliances);
-        for load in &settings.loads {
-            self.appliances.push(match before.iter().position(|appliance| appliance.load.id == load.id) {
-                Some(index) => {
-                    let mut appliance = before.swap_remove(index);
-                    appliance.reconfigure(load.clone(), settings.dry_run);
-                    appliance
-                }
-                None => Appliance::new(load.clone(), Default::default(), settings.dry_run),
-            });
-        }
-        self.forecaster = bookkeeping::forecaster(&settings, self.forecaster.state().clone());
-        self.ledger.reconfigure(bookkeeping::ledger_settings(&settings));
-        (self.guard, self.surplus, self.replanning.nightly_at) = Default::default();
-        self.settings = settings;
-        self.prices_changed(now);
-        let mut actions = Vec::new();
-        // A device may have been swapped for another.
-        self.link_changed(self.link_up, now, &mut actions);
-        self.settle(now, new_quarter, actions)
-    }
-
-    /// Parting commands for the devices that `settings` no longer controls, and for those that are `rewired`.
-    /// They go out over the old wiring, before `reconfigure`.
-    pub fn part_with(&mut self, now: Time, settings: &Settings, rewired: &[Subject]) -> Vec<Action> {
-        let mut commands = Vec::new();
-        let stays = |appliance: &Appliance| {
-            !settings.dry_run
-                && settings.loads.iter().any(|load| load.id == appliance.load.id)
-                && !rewired.contains(&Subject::Load(appliance.load.id.clone()))
-        };
-        for appliance in self.appliances.iter_mut().filter(|appliance| !stays(appliance)) {
-            let id = appliance.load.id.clone();
-            appliance.part(now, &mut |command| commands.push((Subject::Load(id.clone()), command)));
-        }
-        if settings.battery.is_none() || settings.dry_run || rewired.contains(&Subject::Battery) {
-            commands.extend(self.battery.release().map(|command| (Subject::Battery, command)));
-        }
-        let mut actions = Vec::new();
-        self.send(commands, &mut actions);
-        actions
+        self.replanning.edition += u64::from(outcome.is_ok());
+        (outcome, self.decide(now, is_new_quarter, Vec::new()))
     }
 
     /// Counts what has happened since the last step. Returns whether a new quarter-hour has begun.
@@ -235,63 +201,111 @@ impl Controller {
             self.last_step = Some(now);
         }
         let known = if now - last <= LONGEST_COUNTED_GAP { last.min(now) } else { now };
-        self.count_work(Span::new(known, now));
-        let new_quarter = SlotLength::Quarter.slot_at(last) != SlotLength::Quarter.slot_at(now);
-        self.unsaved.state |= new_quarter;
-        new_quarter
+        for index in 0..self.appliances.len() {
+            let delivery = self.appliances[index].count(Span::new(known, now));
+            self.book_delivery(delivery);
+        }
+        if self.battery.as_ref().is_some_and(HomeBattery::is_steered) && !self.settings.dry_run {
+            self.ledger.steer_battery(Span::new(known, now), &bookkeeping::quotes(&self.settings, &self.market));
+        }
+        let is_new_quarter = SlotLength::Quarter.slot_at(last) != SlotLength::Quarter.slot_at(now);
+        self.unsaved.state |= is_new_quarter;
+        is_new_quarter
     }
 
-    fn settle(&mut self, now: Time, new_quarter: bool, mut actions: Vec<Action>) -> Vec<Action> {
-        let moment = Moment::new(now, SlotLength::Quarter.slot_at(now).end);
-        let life = self.settings.reading_life;
+    /// The part of each step that follows its event.
+    fn decide(&mut self, now: Time, is_new_quarter: bool, mut actions: Vec<Action>) -> Vec<Action> {
+        let (moment, life) = (Moment::new(now, SlotLength::Quarter.slot_at(now).end), self.settings.reading_life);
         self.close_rows(now);
         self.house.expire_readings(&moment, life);
+        self.battery.iter_mut().for_each(|battery| battery.update(self.house.grid, life, &moment));
         for appliance in &mut self.appliances {
-            appliance.expire_readings(&moment, life);
-            appliance.tend_jobs(&moment, self.settings.zone, self.step, &mut |report| {
-                actions.push(Action::JobClosed(report))
-            });
+            appliance.base.is_settled = self.house.is_settled(&moment, life);
+            appliance.update(&moment, life, self.step);
+            actions.extend(appliance.base.outcomes.drain(..).map(Action::JobClosed));
         }
-        self.gather_news();
-        self.review_plan(&moment, new_quarter, &mut actions);
-        self.switch(&moment, &mut actions);
-        self.gather_news();
-        self.ask_for_plan(&moment, &mut actions);
+        actions.extend(self.is_nightly_due(&moment).then_some(Action::RefreshSources));
+        let is_replanning = self.replanning.is_due(self.home(), is_new_quarter, &moment);
+        let commands = self.switch(is_replanning, &moment);
+        actions.extend(self.send(commands));
+        if let Some(request) = is_replanning.then(|| self.replanning.draft(self.home(), &moment)).flatten() {
+            actions.push(Action::Plan(Box::new(self.replanning.ask(request))));
+        }
         self.save(now, &mut actions);
         self.wake = moment.wake();
         actions
     }
 
-    fn gather_news(&mut self) {
-        for news in self.appliances.iter_mut().map(|appliance| std::mem::take(&mut appliance.news)) {
-            self.unsaved.state |= news.save;
-            self.replanning.wanted |= news.replan;
+    fn home(&self) -> planning::Home<'_> {
+        planning::Home {
+            settings: &self.settings,
+            appliances: &self.appliances,
+            battery: self.battery.as_ref(),
+            house: &self.house,
+            market: &self.market,
+            forecaster: &self.forecaster,
+            ledger: &self.ledger,
+            schedule: self.schedule.as_deref(),
+            step: self.step,
         }
     }
 
+    fn appliance(&self, id: &LoadId) -> Option<&Appliance> {
+        self.appliances.iter().find(|appliance| appliance.base.load.id == *id)
+    }
+
+    fn appliance_mut(&mut self, id: &LoadId) -> Option<&mut Appliance> {
+        self.appliances.iter_mut().find(|appliance| appliance.base.load.id == *id)
+    }
+
+    fn send(&self, commands: impl IntoIterator<Item = (Subject, Command)>) -> Vec<Action> {
+        commands
+            .into_iter()
+            .filter(|_| !self.settings.dry_run)
+            .map(|(subject, command)| Action::Send(subject, command))
+            .collect()
+    }
+
+    fn is_nightly_due(&mut self, moment: &Moment) -> bool {
+        let is_due = self.nightly_at.take_if(|at| moment.reached(*at)).is_some();
+        self.replanning.edition += u64::from(is_due);
+        self.nightly_at =
+            self.nightly_at.or_else(|| self.settings.planning.nightly.next_after(self.settings.zone, moment.now));
+        self.nightly_at.inspect(|at| moment.wake_at(*at));
+        is_due
+    }
+
     fn hear(&mut self, subject: &Subject, reading: Reading, retained: bool, now: Time) {
-        if let Subject::Load(id) = subject {
-            let about = self.appliances.iter_mut().filter(|appliance| appliance.load.id == *id);
-            about.for_each(|appliance| appliance.hear(reading, retained, now));
-            return;
-        }
-        self.house.hear(subject, reading, retained, now);
-        let first_charge = matches!(reading, Reading::StateOfCharge(_)) && self.settings.battery.is_some();
-        self.replanning.wanted |= first_charge
-            && !self.replanning.is_under_way()
-            && self.schedule.as_ref().is_some_and(|schedule| !schedule.has_battery);
-        if !retained {
+        let is_believed = match subject {
+            Subject::Load(id) => {
+                let reversal = self.appliance_mut(id).and_then(|appliance| appliance.hear(reading, retained, now));
+                return self.book_delivery(reversal);
+            }
+            Subject::Battery => {
+                self.battery.iter_mut().for_each(|battery| battery.hear(reading, retained, now));
+                !retained
+            }
+            Subject::Grid | Subject::Pv => !retained && self.house.hear(subject, reading, now),
+        };
+        if is_believed {
             self.book(subject, reading, now);
         }
     }
 
-    fn link_changed(&mut self, up: bool, now: Time, actions: &mut Vec<Action>) {
-        self.link_up = up;
-        self.appliances.iter_mut().for_each(|appliance| appliance.link_changed(up, now));
-        if up {
-            self.replanning.wanted = true;
-            self.battery = Default::default();
-            self.send([Subject::Grid, Subject::Pv, Subject::Battery].map(|subject| (subject, Command::Query)), actions);
+    fn set_reachable(&mut self, subject: &Subject, is_reachable: bool, now: Time) {
+        match subject {
+            Subject::Load(id) => {
+                self.appliance_mut(id).into_iter().for_each(|it| it.base.switch.set_reachable(is_reachable, now))
+            }
+            Subject::Battery => self.battery.iter_mut().for_each(|battery| battery.set_reachable(is_reachable, now)),
+            Subject::Grid | Subject::Pv => {}
+        }
+    }
+
+    /// A dry run sends nothing, so it needs no link.
+    fn pretend_in_a_dry_run(&mut self, now: Time) {
+        if self.settings.dry_run {
+            self.settings.subjects().iter().for_each(|subject| self.set_reachable(subject, true, now));
         }
     }
 
@@ -310,7 +324,7 @@ impl Controller {
         self.market.forget_old(now);
         self.step = step(&self.settings, &self.market, now);
         self.reprice();
-        self.replanning.wanted = true;
+        self.replanning.edition += 1;
         self.unsaved = Unsaved { state: true, market: true, ..self.unsaved };
     }
 
@@ -318,12 +332,11 @@ impl Controller {
     fn shift(&mut self, by: TimeDelta) {
         self.last_step = self.last_step.map(|last| last + by);
         self.appliances.iter_mut().for_each(|appliance| appliance.shift(by));
+        self.battery.iter_mut().for_each(|battery| battery.shift(by));
         self.house.shift(by);
-        if by.abs() > TimeDelta::seconds(5) {
-            (self.guard, self.surplus, self.battery) = Default::default();
-            self.replanning =
-                replanning::Replanning { ready: self.replanning.ready, wanted: true, ..Default::default() };
-            self.schedule = None;
+        if by.abs() > SMALL_SHIFT {
+            (self.guard, self.surplus, self.schedule, self.nightly_at) = Default::default();
+            self.replanning.forget_request();
         }
     }
 }

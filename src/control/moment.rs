@@ -3,6 +3,7 @@
 use std::cell::Cell;
 
 use chrono::TimeDelta;
+use serde::{Deserialize, Serialize};
 
 use crate::model::time::Time;
 
@@ -35,7 +36,7 @@ impl Moment {
 }
 
 /// A reading that is believed for a limited time.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Sensed<T>(Option<(T, Time)>);
 
 impl<T> Default for Sensed<T> {

@@ -3,9 +3,9 @@
 use chrono::TimeDelta;
 
 use super::appliance::Appliance;
-use super::decision::{Decision, Why};
 use super::moment::{Moment, Streak};
 use super::planning::{JobPlan, Schedule, SlotPlan};
+use super::wish::{Authority, Order, Wish};
 use crate::model::time::Time;
 use crate::model::units::{Kw, Price};
 
@@ -36,7 +36,7 @@ impl Surplus {
     pub fn follow(
         &mut self,
         appliances: &[Appliance],
-        wishes: &mut [Decision],
+        wishes: &mut [Wish],
         exported: Option<Kw>,
         schedule: &Schedule,
         moment: &Moment,
@@ -47,38 +47,38 @@ impl Surplus {
             return;
         };
         let mut order: Vec<usize> = (0..appliances.len()).collect();
-        order.sort_by_key(|index| (appliances[*index].decision.why != Why::Sun, appliances[*index].load.rank));
+        order.sort_by_key(|index| {
+            (appliances[*index].base.runs_by() != Some(Authority::Sun), appliances[*index].base.load.rank)
+        });
         // What the followers and the runs that end use now is surplus too, and what the plan is about to start is not.
         let mut spare = exported;
-        for (appliance, wish) in appliances.iter().zip(&*wishes) {
-            spare += match appliance.decision.why {
-                _ if wish.on != Some(false) => Kw::ZERO,
-                Why::Sun => appliance.draw(),
+        for (Appliance { base, .. }, wish) in appliances.iter().zip(&*wishes) {
+            spare += match (base.runs_by(), wish.order) {
+                (Some(Authority::Sun), Order::Off) => base.draw,
                 // The draw may be only assumed, and missing from the meter's reading; sun cannot come from that.
-                Why::Planned => appliance.draw().min(slot.outlook.pv - exported).max(Kw::ZERO),
+                (Some(Authority::Plan), Order::Off) => base.draw.min(slot.outlook.pv - exported).max(Kw::ZERO),
+                (None, Order::Run(power)) if !base.switch.record.on && base.switch.answers() => -power,
                 _ => Kw::ZERO,
             };
-            spare -= if wish.runs() && !appliance.is_running() { wish.power } else { Kw::ZERO };
         }
         for index in order {
-            let (appliance, wish) = (&appliances[index], &mut wishes[index]);
-            let plan = appliance.active_job(moment.now).and_then(|job| schedule.job(&appliance.load.id, job.key));
-            let follower = &mut self.followers[index];
-            match plan.filter(|_| appliance.load.follows_sun && appliance.load.cycle().is_none()) {
-                Some(plan) if wish.why == Why::Waiting => {
+            let (appliance, wish, follower) = (&appliances[index], &mut wishes[index], &mut self.followers[index]);
+            let base = &appliance.base;
+            let can_follow = base.load.follows_sun && appliance.kind.programme().is_none() && base.switch.answers();
+            let job = base.active_job(moment.now).filter(|_| can_follow && wish.by == Authority::Plan);
+            match (job.and_then(|job| schedule.job(&base.load.id, job.key)), wish.order) {
+                (Some(plan), Order::Off) => {
                     if let Some(power) = follower.run_early(appliance, plan, slot, spare, moment) {
-                        *wish = appliance.within_minimum_times(Decision::on(power, Why::Sun), moment);
-                        spare -= wish.power;
+                        let words = "Runs on solar surplus, which is cheaper than its planned time.";
+                        *wish = appliance.within_limits(Wish::run(power, Authority::Sun, words), moment);
+                        spare -= wish.order.power().unwrap_or_default();
                     }
                 }
-                Some(plan)
-                    if wish.why == Why::Planned && appliance.is_running() && appliance.least_power().is_some() =>
-                {
-                    let available = spare + appliance.draw();
-                    let power = follower.current_for(appliance, available, moment).max(wish.power);
+                (Some(plan), Order::Run(planned)) if base.order.runs() && appliance.kind.steps(base).is_some() => {
+                    let available = spare + base.draw;
+                    let power = follower.power_for(appliance, available, moment).max(planned);
                     if Some(slot.export.price) < plan.price_to_beat {
-                        wish.power = power;
-                        spare = available - power;
+                        (wish.order, spare) = (Order::Run(power), available - power);
                     }
                 }
                 _ => *follower = Follower::default(),
@@ -96,39 +96,44 @@ impl Follower {
         spare: Kw,
         moment: &Moment,
     ) -> Option<Kw> {
-        let now = moment.now;
-        let least = appliance.least_power().unwrap_or(appliance.load.power);
+        let (now, base) = (moment.now, &appliance.base);
+        let least = appliance.kind.steps(base).map_or(base.load.power, |steps| steps.least);
         let cover = (spare / least).clamp(0.0, 1.0);
         let price_now = slot.export.price * cover + slot.import.price * (1.0 - cover);
         let pays_by =
             |gain: Price| cover >= LEAST_COVER && plan.price_to_beat.is_some_and(|planned| price_now + gain < planned);
-        let dwelt = appliance.kept.switched_at.is_none_or(|since| moment.reached(since + DWELL));
-        let runs = if appliance.decision.why == Why::Sun {
+        let dwelt = base.switch.record.switched_at.is_none_or(|since| moment.reached(since + DWELL));
+        let runs = if base.runs_by() == Some(Authority::Sun) {
             self.sunny = Streak::default();
             !(self.cloudy.note(!pays_by(Price::ZERO), now).lasted(moment, STOP_AFTER) && dwelt)
         } else {
             self.cloudy = Streak::default();
-            let starts = appliance.active_job(now).map_or(0, |job| job.starts) + plan.starts_after(now);
-            let may_start = appliance.load.max_starts.is_none_or(|most| starts < most);
+            let starts = base.active_job(now).map_or(0, |job| job.starts) + plan.starts_after(now);
+            let may_start = base.load.max_starts.is_none_or(|most| starts < most)
+                && !base.switch.record.wear.is_running_low(moment);
             let sunny = self.sunny.note(pays_by(slot.import.price.abs() * WORTH_A_START), now);
             // A planned run that ends in sunshine simply goes on.
-            let carries_on = appliance.decision.why == Why::Planned && sunny.lasted(moment, TimeDelta::zero());
+            let carries_on = base.runs_by() == Some(Authority::Plan) && sunny.lasted(moment, TimeDelta::zero());
             carries_on || (sunny.lasted(moment, START_AFTER) && dwelt && may_start)
         };
-        runs.then(|| if appliance.least_power().is_some() { self.current_for(appliance, spare, moment) } else { least })
+        runs.then(|| self.power_for(appliance, spare, moment))
     }
 
-    /// A charger's power on `available`, changed no faster than a car follows.
-    fn current_for(&mut self, appliance: &Appliance, available: Kw, moment: &Moment) -> Kw {
-        let least = appliance.least_power().unwrap_or_default();
-        let (present, fitting) =
-            (appliance.decision.power, appliance.settable(available.min(appliance.load.power)).max(least));
-        if fitting == present
-            || (appliance.is_running() && self.adjusted_at.is_some_and(|at| !moment.reached(at + ADJUST_EVERY)))
-        {
-            return present.max(least);
+    /// The power on `available`. A charger's is changed no faster than a car follows.
+    fn power_for(&mut self, appliance: &Appliance, available: Kw, moment: &Moment) -> Kw {
+        let base = &appliance.base;
+        let Some(steps) = appliance.kind.steps(base) else { return base.load.power };
+        let fitting = if available >= base.load.power { base.load.power } else { steps.within(available) };
+        match base.order.power() {
+            Some(present)
+                if fitting == present || self.adjusted_at.is_some_and(|at| !moment.reached(at + ADJUST_EVERY)) =>
+            {
+                present
+            }
+            _ => {
+                self.adjusted_at = Some(moment.now);
+                fitting
+            }
         }
-        self.adjusted_at = Some(moment.now);
-        fitting
     }
 }

@@ -5,7 +5,7 @@ use chrono_tz::Tz;
 use serde::Deserialize;
 
 use crate::config::home::Home;
-use crate::ledger::{ALL_TIME, Grouping, LedgerReport as Report, ReportBuilder};
+use crate::ledger::{ALL_TIME, Grouping, LedgerReport, ReportBuilder};
 use crate::model::calendar::midnight;
 use crate::model::time::Span;
 use crate::store::{Store, StoreError};
@@ -54,7 +54,7 @@ impl LedgerQuery {
     }
 }
 
-pub fn read_ledger(home: &Home, span: Span, by: Grouping) -> Result<Report, StoreError> {
+pub fn read_ledger(home: &Home, span: Span, by: Grouping) -> Result<LedgerReport, StoreError> {
     let mut report = ReportBuilder::new(home.zone, &home.currency, by);
     Store::open_read_only(&home.state_dir)?.each_row(span, |row| report.add(row))?;
     Ok(report.finish())

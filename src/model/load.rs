@@ -120,6 +120,20 @@ impl Load {
         if let LoadKind::Tank(tank) = &self.kind { Some(tank) } else { None }
     }
 
+    /// The most that it is ever offered.
+    pub fn highest_power(&self) -> Kw {
+        self.car().map_or(self.power, |car| car.fast_power.max(self.power))
+    }
+
+    /// The two must not run together.
+    pub fn excludes(&self, other: &Self) -> bool {
+        (self.group.is_some() && self.group == other.group) || self.shares_device_with(other)
+    }
+
+    pub fn shares_device_with(&self, other: &Self) -> bool {
+        self.shared_device.is_some() && self.shared_device == other.shared_device
+    }
+
     pub fn is_fixed(&self) -> bool {
         matches!(self.kind, LoadKind::Fixed { .. })
     }

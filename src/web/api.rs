@@ -19,7 +19,7 @@ use super::{events, metrics};
 use crate::control::view::LoadView;
 use crate::control::{Refusal, Request};
 use crate::daemon::{Handle, LedgerQuery, Snapshot};
-use crate::ledger::{Grouping, LedgerReport as Report};
+use crate::ledger::{Grouping, LedgerReport};
 use crate::requests::{self, LARGEST_REQUEST};
 use crate::text::excerpt;
 
@@ -82,7 +82,7 @@ impl Api {
         Ok(StatusCode::NO_CONTENT)
     }
 
-    async fn ledger(&self, query: Result<Query<LedgerQuery>, QueryRejection>) -> Reply<Report> {
+    async fn ledger(&self, query: Result<Query<LedgerQuery>, QueryRejection>) -> Reply<LedgerReport> {
         let Query(query) = query.map_err(|rejection| Denial::bad_request(excerpt(&rejection.body_text())))?;
         let home = self.daemon.home().await.ok_or_else(Denial::stopping)?;
         let span = query.span(home.zone).map_err(Denial::bad_request)?;
@@ -138,7 +138,7 @@ async fn problem(State(api): State<Api>) -> Reply<Response> {
     Ok(Json(&solved.0).into_response())
 }
 
-async fn ledger_json(State(api): State<Api>, query: Result<Query<LedgerQuery>, QueryRejection>) -> Reply<Json<Report>> {
+async fn ledger_json(State(api): State<Api>, query: Result<Query<LedgerQuery>, QueryRejection>) -> Reply<Json<LedgerReport>> {
     api.ledger(query).await.map(Json)
 }
 

@@ -1,223 +1,155 @@
-//! The life of a load's jobs: opening, sizing, ending and closing.
+//! The life of a load's jobs: opening, sizing and closing.
 
 use chrono::TimeDelta;
-use chrono_tz::Tz;
 
-use super::{Appliance, News};
-use crate::control::job::{Ending, Job, JobOutcome, Origin};
+use super::Appliance;
+use crate::control::job::{Ending, Job, Origin};
 use crate::control::moment::Moment;
 use crate::control::request::Mode;
-use crate::model::load::{Load, LoadKind};
 use crate::model::time::{SlotLength, Span, Time};
-use crate::model::units::{Kw, Kwh};
+use crate::model::units::Kwh;
 
-const CLOSED_JOBS_KEPT: usize = 2;
-/// A cycle that stands paused for this long past its deadline has been dealt with by hand.
+/// A paused machine that a mode has kept off for this long past its deadline has been dealt with by hand.
 const ABANDONED_AFTER: TimeDelta = TimeDelta::days(1);
-const SCRAP: TimeDelta = TimeDelta::minutes(1);
-const ROUNDING: Kwh = Kwh(1e-7);
+/// What is used this near the deadline, such as the water for a shower, is what the job was for.
+const IN_USE_FROM: TimeDelta = TimeDelta::hours(1);
+const CLOSED_DAYS_KEPT: usize = 2;
 
 impl Appliance {
-    /// Brings the jobs up to date with the time and the readings.
-    pub fn tend_jobs(&mut self, moment: &Moment, zone: Tz, step: SlotLength, report: &mut impl FnMut(JobOutcome)) {
-        if self.kept.manual.take_if(|manual| manual.until.is_some_and(|until| moment.reached(until))).is_some() {
-            self.news = News::BOTH;
-        }
-        self.watch_draw(moment);
-        self.watch_car(moment);
-        self.watch_cycle(moment, zone);
-        self.end_finished_jobs();
-        self.close_due_jobs(moment, step, report);
-        self.open_routine_job(moment, zone);
-    }
-
-    /// The size of a job that is due at `deadline`, from what is known now.
-    pub fn usual_need(&self, deadline: Time) -> Kwh {
-        match &self.load.kind {
-            LoadKind::Fixed { run } | LoadKind::Interruptible { run } => self.load.power * *run,
-            LoadKind::Cycle(cycle) => self.load.power * cycle.run,
-            LoadKind::Tank(tank) => self.heat_needed(deadline).unwrap_or(self.load.power * tank.blind_run),
-            LoadKind::Car(_) => self.charge_needed(),
-        }
-    }
-
-    /// Whether the routine makes jobs by itself, and does not only set their deadlines.
-    pub fn has_routine_jobs(&self) -> bool {
-        !self.load.is_fixed() && !self.load.cycle().is_some_and(|cycle| cycle.pauses_on_start)
+    /// The spans of the routine that end after `now`, in order, for at least a week.
+    pub fn routine_from(&self, now: Time) -> Vec<Span> {
+        let mut spans = self.kind.routine(&self.base, now);
+        spans.retain(|span| span.end > now && span.start < span.end);
+        spans
     }
 
     /// The job on record for this span of the routine. Overlap is enough, so that an edited window repeats nothing.
     pub fn routine_job(&self, span: Span) -> Option<usize> {
-        self.kept.jobs.iter().position(|job| {
+        self.base.jobs.iter().position(|job| {
             let shared = job.span.overlap(span) * 2;
             job.key.origin == Origin::Routine
                 && (job.span.start == span.start || shared > job.span.length().min(span.length()))
         })
     }
 
-    /// How long `energy` of a job takes at `power`.
-    pub fn time_for(&self, energy: Kwh, power: Kw) -> TimeDelta {
-        if self.load.car().is_some() { self.charging_time(energy, power) } else { energy / power }
-    }
-
     /// How long `job` still has to run at the load's full power.
     pub fn work_left(&self, job: &Job) -> TimeDelta {
-        match self.cycle_shape() {
-            Some(shape) => shape.run - job.cycle.as_ref().map_or(TimeDelta::zero(), |cycle| cycle.ran.min(shape.run)),
-            None => self.time_for(job.remaining(), self.load.power),
-        }
+        self.kind.time_for(job.remaining(), self.base.load.power)
     }
 
     /// Whether there was time for the job when it became known, counting the slot then in progress.
     /// If so, a cycle runs late rather than not at all, and a miss is worth a fault.
     pub fn was_feasible(&self, job: &Job, step: SlotLength) -> bool {
-        let run = self.cycle_shape().map_or_else(|| job.need / self.load.power, |shape| shape.run);
         job.key.origin != Origin::Routine
             || job.since == job.span.start
-            || step.slot_at(job.since).start + run <= job.span.end
+            || step.slot_at(job.since).start + job.size() / self.base.load.power <= job.span.end
+    }
+
+    /// Whether anybody counts on the job being done.
+    pub fn is_owed(&self, job: &Job) -> bool {
+        self.base.load.max_price.is_none() && !self.base.is_away && job.last_met < Some(job.span.end - IN_USE_FROM)
     }
 
     /// The job that a follower's job over `span` has to wait for, finished or not.
     pub fn job_leading(&self, span: Span) -> Option<&Job> {
-        let overlapping = self.kept.jobs.iter().filter(|job| job.span.intersection(span).is_some());
-        self.running_cycle().filter(|job| job.span.end > span.start).or(overlapping.min_by_key(|job| job.span.start))
+        let overlapping = self.base.jobs.iter().filter(|job| job.span.intersection(span).is_some());
+        let under_way = self.base.open_jobs().find(|job| job.under_way && job.span.end > span.start);
+        under_way.or(overlapping.min_by_key(|job| job.span.start))
     }
 
-    /// A cycle's margin holds nobody up.
+    /// A follower may start when the run time is over, although a cycle's plug stays on for its margin.
     pub fn holds_up(&self, span: Span) -> bool {
-        self.job_leading(span).filter(|job| job.is_pending()).is_some_and(|job| {
-            job.cycle.is_none() || self.cycle_draw(job) > Kw::ZERO || self.work_left(job) > TimeDelta::zero()
-        })
-    }
-
-    /// The latest closed job, if it was missed.
-    pub fn last_missed(&self) -> Option<&Job> {
-        let ended = self.kept.jobs.iter().filter(|job| matches!(job.ending, Some(Ending::Met | Ending::Missed)));
-        ended.max_by_key(|job| job.span.end).filter(|job| job.ending == Some(Ending::Missed))
+        let is_unfinished = |job: &Job| !self.base.is_done(job) || (job.under_way && self.kind.is_at_work(&self.base));
+        self.job_leading(span).is_some_and(|job| job.is_open() && !self.base.is_away && is_unfinished(job))
     }
 
     /// After the clock was set back: drops the jobs that were opened on a date that has not come.
     pub fn forget_future_jobs(&mut self, now: Time) {
-        self.kept.jobs.retain(|job| job.is_running_cycle() || job.span.start < now + TimeDelta::days(2));
+        self.base.jobs.retain(|job| job.under_way || job.span.start < now + TimeDelta::days(2));
     }
 
-    pub(super) fn add_job(&mut self, job: Job) {
-        self.kept.jobs.push(job);
-        self.news = News::BOTH;
-    }
-
-    pub(super) fn resize_jobs(&mut self, before: &Load) {
-        let same_kind = std::mem::discriminant(&before.kind) == std::mem::discriminant(&self.load.kind);
-        let scale = if self.load.car().is_some() { 1.0 } else { self.load.power / before.power };
-        for index in 0..self.kept.jobs.len() {
-            let usual = self.usual_need(self.kept.jobs[index].span.end);
-            let sized_by_reading = self.senses.charge.get().is_some() || self.senses.temperature.get().is_some();
-            let job = &mut self.kept.jobs[index];
-            (job.need, job.done) = (job.need * scale, job.done * scale);
-            if job.key.origin == Origin::Routine && job.is_pending() && before.kind != self.load.kind {
-                job.need = if sized_by_reading { job.done + usual } else { usual };
-            }
-            job.cycle.take_if(|_| !same_kind);
-        }
-    }
-
-    fn open_routine_job(&mut self, moment: &Moment, zone: Tz) {
+    pub(super) fn open_routine_job(&mut self, moment: &Moment) {
         let now = moment.now;
-        let present = self.present_routine(zone, now).filter(|span| moment.reached(span.start));
-        if !self.has_routine_jobs() {
-            return;
+        if self.base.routine.is_none_or(|known| known.is_some_and(|span| span.end <= now)) {
+            self.base.routine = Some(self.routine_from(now).first().copied());
         }
+        let present = self.base.present_routine().filter(|span| moment.reached(span.start));
         let known = present.and_then(|span| self.routine_job(span));
-        for (index, job) in self.kept.jobs.iter_mut().enumerate() {
-            // Its window was moved or removed, or the clock was wrong.
-            let orphan = job.key.origin == Origin::Routine && Some(index) != known && job.cycle.is_none();
-            if orphan && job.is_pending() && job.span.contains(now) {
-                job.ending = Some(Ending::Waived);
-                self.news = News::BOTH;
-            }
+        // Its window was moved or removed, or the clock was wrong.
+        let is_orphan = |(index, job): &(usize, &Job)| {
+            job.key.origin == Origin::Routine
+                && Some(*index) != known
+                && job.is_open()
+                && !job.under_way
+                && job.span.contains(now)
+        };
+        if let Some(key) = self.base.jobs.iter().enumerate().find(is_orphan).map(|(_, job)| job.key) {
+            self.base.close_job(key, Ending::Waived);
         }
         let Some(span) = present else { return };
         moment.wake_at(span.end);
-        match known {
-            Some(index) if self.kept.jobs[index].span != span => {
-                self.kept.jobs[index].span = span;
-                self.news = News::BOTH;
-            }
+        if let Some(job) = known.map(|index| &mut self.base.jobs[index]) {
+            job.span = span;
             // It was closed by a clock that ran ahead.
-            Some(index) if self.kept.jobs[index].closed => {
-                let job = &mut self.kept.jobs[index];
-                job.closed = false;
-                job.ending.take_if(|ending| *ending == Ending::Missed);
-                self.news = News::BOTH;
-            }
-            Some(_) => {}
-            None => {
-                let mut job = Job::new(Origin::Routine, span, self.usual_need(span.end), now);
-                // Woken a moment after the opening, the job has still had its whole window.
-                if now - span.start < TimeDelta::minutes(1) {
-                    job.since = span.start;
-                }
-                job.done = self.take_credit(now).min(job.need);
-                job.ending = self.is_unplugged().then_some(Ending::Unplugged);
-                self.kept.jobs.push(job);
-                self.news.save = true;
-                self.end_finished_jobs();
-            }
+            job.ending.take_if(|ending| *ending == Ending::Missed);
+        } else {
+            // Woken a moment after the opening, the job has still had its whole window.
+            let since = if now - span.start < TimeDelta::minutes(1) { span.start } else { now };
+            self.base.add_job(Job::new(Origin::Routine, span, since));
         }
     }
 
-    pub(super) fn end_finished_jobs(&mut self) {
-        let (counted, power, stopped) = (self.load.cycle().is_none(), self.load.power, !self.kept.on);
-        // A scrap of work is not worth another start.
-        let finished = |job: &Job| {
-            job.remaining() <= ROUNDING || (stopped && job.remaining() <= (power * SCRAP).min(job.need / 50.0))
-        };
-        for job in self.kept.jobs.iter_mut().filter(|job| counted && job.is_pending() && finished(job)) {
-            job.ending = Some(Ending::Met);
-            self.news.save = true;
-        }
-    }
-
-    fn close_due_jobs(&mut self, moment: &Moment, step: SlotLength, report: &mut impl FnMut(JobOutcome)) {
-        for index in 0..self.kept.jobs.len() {
-            let job = &self.kept.jobs[index];
-            if job.closed || !self.is_due(job, moment) {
+    pub(super) fn size_jobs(&mut self, moment: &Moment) {
+        for index in 0..self.base.jobs.len() {
+            if !self.base.jobs[index].is_open() {
                 continue;
             }
-            let ending = job.ending.unwrap_or_else(|| self.verdict(job, step));
-            report(JobOutcome { load: self.load.id.clone(), span: job.span, ending, last_work: job.last_work });
-            let job = &mut self.kept.jobs[index];
-            (job.ending, job.closed, job.cycle) = (Some(ending), true, None);
-            self.news.save = true;
+            let need = self.kind.need(&self.base, &self.base.jobs[index], moment.now);
+            let job = &mut self.base.jobs[index];
+            job.need = Some(need);
+            job.last_met = if job.is_met() && job.done > Kwh::ZERO { Some(moment.now) } else { job.last_met };
+            self.base.jobs[index].under_way = self.kind.is_under_way(&self.base, &self.base.jobs[index], moment);
         }
-        while self.kept.jobs.iter().filter(|job| job.closed).count() > CLOSED_JOBS_KEPT {
-            let oldest = self.kept.jobs.iter().position(|job| job.closed).unwrap_or_default();
-            self.kept.jobs.remove(oldest);
+    }
+
+    pub(super) fn close_jobs(&mut self, moment: &Moment, step: SlotLength) {
+        loop {
+            let due = self.base.open_jobs().find(|job| self.is_due(job, moment));
+            let Some((key, ending)) = due.map(|job| (job.key, self.verdict(job, step))) else { break };
+            self.base.close_job(key, ending);
+        }
+        for (is_routine, kept) in [(true, CLOSED_DAYS_KEPT * self.base.load.windows.len().max(1)), (false, 1)] {
+            let is_counted = |job: &Job| !job.is_open() && (job.key.origin == Origin::Routine) == is_routine;
+            let mut surplus = self.base.jobs.iter().filter(|job| is_counted(job)).count().saturating_sub(kept);
+            self.base.jobs.retain(|job| {
+                let goes = surplus > 0 && is_counted(job);
+                surplus -= usize::from(goes);
+                !goes
+            });
         }
     }
 
     fn is_due(&self, job: &Job, moment: &Moment) -> bool {
-        match job.ending {
-            Some(_) if job.key.origin != Origin::Routine => true,
-            None if job.cycle.is_some() || job.key.origin == Origin::Paused => {
-                !self.kept.on && self.mode() != Mode::Auto && moment.reached(job.span.end + ABANDONED_AFTER)
+        let base = &self.base;
+        match job.key.origin {
+            origin if job.under_way || origin == Origin::Paused => {
+                !base.switch.record.on && base.mode() != Mode::Auto && moment.reached(job.span.end + ABANDONED_AFTER)
             }
+            // Work that is only assumed may yet be taken back.
+            Origin::Request if base.is_done(job) && job.done > Kwh::ZERO && base.assumed.is_none() => true,
             _ => moment.reached(job.span.end),
         }
     }
 
-    /// How a job stands that is unfinished at its deadline.
     fn verdict(&self, job: &Job, step: SlotLength) -> Ending {
-        // A heater whose own thermostat cut out had all the time that it was promised.
-        let satisfied = matches!(self.load.kind, LoadKind::Interruptible { .. })
-            && job.seen_working
-            && self.load.power * job.powered >= job.need;
-        if job.is_nearly_done(self.load.power) || satisfied {
+        // A relay that answers a second late must not raise an alarm.
+        let nearly = (job.size() * 0.02).max(self.base.load.power * TimeDelta::minutes(1));
+        if job.is_met() || (job.done > Kwh::ZERO && job.remaining() <= nearly) {
             Ending::Met
-        } else if self.load.max_price.is_some() || self.mode() != Mode::Auto || !self.was_feasible(job, step) {
-            Ending::Waived
-        } else {
+        } else if self.is_owed(job) && self.base.mode() == Mode::Auto && self.was_feasible(job, step) {
             Ending::Missed
+        } else {
+            Ending::Waived
         }
     }
 }

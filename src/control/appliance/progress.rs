@@ -1,169 +1,151 @@
 //! Counting the work that a load does between two steps.
 
 use chrono::TimeDelta;
+use serde::{Deserialize, Serialize};
 
 use super::Appliance;
-use crate::control::decision::Why;
 use crate::control::moment::Moment;
 use crate::control::request::Mode;
-use crate::model::load::LoadKind;
+use crate::control::wish::{Authority, Hindrance, Order};
 use crate::model::time::{Span, Time};
 use crate::model::units::{Kw, Kwh};
 
-/// Below this share of its rating a load is taken to stand still.
+/// Below this share of its least power a load is taken to stand still.
 const WORKING_SHARE: f64 = 0.1;
-const IDLE_AFTER: TimeDelta = TimeDelta::minutes(10);
 
 /// Energy that a load used, and when it would have used it without a plan.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Delivery {
     pub actual: Span,
     pub unscheduled: Span,
     pub energy: Kwh,
 }
 
+/// Both amounts are negative where work is taken back.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Work {
+    pub powered: TimeDelta,
+    pub amount: Kwh,
+    pub until: Time,
+}
+
+/// What was counted while the device could not be heard, to take back if it turns out to be off.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Assumed {
+    work: Work,
+    delivery: Delivery,
+}
+
 impl Appliance {
-    /// The relay is closed, as far as can be told.
-    pub fn is_powered(&self) -> bool {
-        self.kept.on && !self.relay.is_lost()
-    }
-
-    /// What it draws now: measured if possible, or else as expected.
-    pub fn draw(&self) -> Kw {
-        // Zigbee2MQTT repeats the last power beside "off". A charger that is off may still follow its own logic.
-        if self.relay.observed.get() == Some(false) && !self.load.device.sets_current {
-            return Kw::ZERO;
-        }
-        self.senses.power.get().map(|power| power.max(Kw::ZERO)).unwrap_or_else(|| match self.decision.why {
-            Why::Fixed => self.decision.power,
-            _ if !self.is_powered() => Kw::ZERO,
-            _ if self.load.cycle().is_some() => self.running_cycle().map_or(Kw::ZERO, |job| self.cycle_draw(job)),
-            // Since a restart nothing has been heard or decided.
-            Why::NoPlanYet if !self.relay.in_sight => self.decision.power,
-            _ if self.load.car().is_some() => self.expected_charging(),
-            _ => self.load.power,
-        })
-    }
-
-    pub fn is_drawing(&self) -> bool {
-        let least = self.load.car().map_or(self.load.power, |car| car.supply.min_power().min(self.load.power));
-        self.draw() > least * WORKING_SHARE
-    }
-
-    pub(super) fn is_seen_drawing(&self) -> bool {
-        self.senses.power.get().is_some() && self.is_drawing()
+    pub(super) fn refresh_draw(&mut self, now: Time) {
+        let (base, steps) = (&self.base, self.kind.steps(&self.base));
+        let switch = &base.switch;
+        let draw = match switch.power.get() {
+            // Zigbee2MQTT repeats the last power beside "off". A charger that is off may still follow its own logic.
+            _ if switch.observed.get() == Some(false) && steps.is_none() => Kw::ZERO,
+            Some(power) => power.max(Kw::ZERO),
+            None => self.kind.expected_draw(base, now),
+        };
+        let base = &mut self.base;
+        base.draw = draw;
+        base.is_drawing = draw > steps.map_or(base.load.power, |steps| steps.least) * WORKING_SHARE;
+        let should_work = base.switch.is_powered() && base.order.runs() && !base.is_away;
+        base.draws_nothing.note(should_work && base.switch.power.get().is_some() && !base.is_drawing, now);
+        base.draws_while_off.note(base.order == Order::Off && !base.switch.record.on && base.is_drawing, now);
     }
 
     /// Counts what happened over `elapsed`, during which nothing was heard or decided.
-    pub fn count(&mut self, elapsed: Span, link_up: bool) -> Option<Delivery> {
-        let held_back = matches!(self.decision.why, Why::Shed | Why::NoRoom(None));
-        if let Some(job) = self.active_job_mut(elapsed.start).filter(|_| held_back) {
-            job.held_back += elapsed.length();
-        }
-        let Some(cut) = self.relay.auto_off_at(&self.load).filter(|cut| *cut < elapsed.end) else {
-            return self.count_steady(elapsed, link_up);
+    pub fn count(&mut self, elapsed: Span) -> Option<Delivery> {
+        let base = &mut self.base;
+        let is_held_back =
+            matches!(base.hindrance, Some(Hindrance::NoRoom | Hindrance::Shed)) && base.wish.by != Authority::Leftover;
+        let held_back = base.active_job(elapsed.start).map(|job| job.key).filter(|_| is_held_back);
+        held_back.and_then(|key| base.job_mut(key)).into_iter().for_each(|job| job.held_back += elapsed.length());
+        let Some(cut) = base.switch.auto_off_at().filter(|cut| *cut < elapsed.end) else {
+            return self.count_steady(elapsed);
         };
-        let delivery = self.count_steady(Span::new(elapsed.start, cut.max(elapsed.start)), link_up);
-        if !link_up {
-            self.moved(false, cut);
+        let delivery = self.count_steady(Span::new(elapsed.start, cut.max(elapsed.start)));
+        if !self.base.switch.is_reachable {
+            self.base.switch.note_position(false, cut);
         }
         delivery
     }
 
-    /// Wakes the controller when the work in hand will be done.
-    pub fn await_completion(&self, moment: &Moment) {
-        let rate = self.work_rate();
-        if rate <= Kw::ZERO || self.load.cycle().is_some() {
-            return;
-        }
-        let job = self.active_job(moment.now).map(|job| job.remaining());
-        for remaining in
-            [job, self.kept.fast_charge.map(|fast| fast.remaining()), self.energy_to_floor()].into_iter().flatten()
-        {
-            moment.wake_at(moment.now + remaining / rate + TimeDelta::milliseconds(1));
-        }
-        if self.load.car().is_some_and(|car| !car.curve.0.is_empty()) {
-            // The expected draw follows the taper in small steps.
-            moment.wake_at(moment.now + TimeDelta::minutes(1));
+    /// Wakes the controller when the job in hand will be done.
+    pub(super) fn await_completion(&self, moment: &Moment) {
+        let rate = self.kind.work_rate(&self.base, moment.now);
+        for job in self.base.due_jobs(moment.now).filter(|job| rate > Kw::ZERO && !job.is_met()) {
+            moment.wake_at(moment.now + job.remaining() / rate + TimeDelta::milliseconds(1));
         }
     }
 
-    /// A heater that worked and was then stopped by its own thermostat is not behind: its time goes on counting.
-    pub(super) fn watch_draw(&mut self, moment: &Moment) {
-        let allowed = self.is_powered() && self.decision.runs() && !self.is_unplugged();
-        let idle = self.senses.power.get().is_some() && !self.is_drawing();
-        self.senses.draws_nothing.note(allowed && idle, moment.now);
-        let timed = matches!(self.load.kind, LoadKind::Interruptible { .. });
-        let has_worked = self.active_job(moment.now).is_some_and(|job| job.seen_working);
-        self.senses.satisfied = timed && self.takes_nothing(moment) && has_worked;
-    }
-
-    /// It has been on for a while, and draws nothing.
-    pub fn takes_nothing(&self, moment: &Moment) -> bool {
-        self.senses.draws_nothing.lasted(moment, IDLE_AFTER)
-    }
-
-    /// The minutes that are counted before the first power reading do not show that it ever worked.
-    pub(super) fn has_worked(&self, now: Time) -> bool {
-        let done =
-            self.active_job(now).map(|job| job.done).into_iter().chain(self.kept.fast_charge.map(|fast| fast.done));
-        done.fold(Kwh::ZERO, Kwh::max) > self.load.power * TimeDelta::minutes(7)
-    }
-
-    /// A car's job is energy; every other job is time spent working.
-    fn work_rate(&self) -> Kw {
-        match self.load.car() {
-            _ if !(self.is_drawing() || self.senses.satisfied) => Kw::ZERO,
-            Some(_) => self.draw(),
-            None => self.load.power,
+    /// The device is in sight again. If it `was_idle` meanwhile, returns the booking that reverses what was assumed.
+    pub(super) fn settle_assumed(&mut self, was_idle: bool) -> Option<Delivery> {
+        let Assumed { work, delivery } = self.base.assumed.take()?;
+        for job in &mut self.base.jobs {
+            if let Some(confirmed) = job.confirmed.take().filter(|_| was_idle) {
+                (job.done, job.powered, job.last_met) = (confirmed.0, confirmed.1, None);
+                job.unscheduled_at = job.unscheduled_at.min(delivery.unscheduled.start).max(job.since);
+            }
         }
+        self.base.is_unsaved = true;
+        was_idle.then(|| {
+            self.kind.count(&mut self.base, Work { powered: -work.powered, amount: -work.amount, ..work });
+            Delivery { energy: -delivery.energy, ..delivery }
+        })
     }
 
-    fn count_steady(&mut self, elapsed: Span, link_up: bool) -> Option<Delivery> {
-        let length = elapsed.length();
-        let (energy, work) = (self.draw() * length, self.work_rate() * length);
-        if length <= TimeDelta::zero() || (energy <= Kwh::ZERO && !self.is_powered()) {
+    fn count_steady(&mut self, elapsed: Span) -> Option<Delivery> {
+        let (base, length) = (&self.base, elapsed.length());
+        let energy = base.draw * length;
+        if length <= TimeDelta::zero() || (energy <= Kwh::ZERO && !base.switch.is_powered()) {
             return None;
         }
-        let has_work = self.active_job(elapsed.start).is_some() || self.kept.fast_charge.is_some();
-        if has_work && self.load.device.reports_switch && !(link_up && self.relay.in_sight) {
-            self.unseen.time += length;
-            self.unseen.work += work;
-        }
-        let unscheduled =
-            if self.load.cycle().is_some() { self.count_cycle(elapsed) } else { self.count_work(elapsed, work) };
-        if self.load.car().is_some() {
-            self.count_charge(elapsed, work);
-        }
+        let work =
+            Work { powered: length, amount: self.kind.work_rate(base, elapsed.start) * length, until: elapsed.end };
         // What a person or a floor demands would have run just then anyway.
-        let demanded =
-            self.mode() != Mode::Auto || matches!(self.decision.why, Why::FastCharge | Why::BelowFloor | Why::Hurried);
-        let unscheduled =
-            unscheduled.filter(|_| !demanded).and_then(|length| self.next_unscheduled(elapsed.start, length));
-        (energy > Kwh::ZERO).then_some(Delivery {
-            actual: elapsed,
-            unscheduled: unscheduled.unwrap_or(elapsed),
-            energy,
-        })
+        let is_demanded =
+            base.mode() != Mode::Auto || matches!(base.runs_by(), Some(Authority::Person | Authority::Floor));
+        let (active, is_shared) = (base.active_job(elapsed.start).map(|job| job.key), self.kind.fills_a_store());
+        let (is_seen, at_full_power) = (base.is_seen_drawing(), work.amount / base.load.power);
+        let is_assumed = base.switch.abilities.reports_switch && !(base.switch.is_reachable && base.switch.is_in_sight);
+        let mut unscheduled = elapsed;
+        for job in self.base.jobs.iter_mut().filter(|job| job.is_open()) {
+            let is_active = Some(job.key) == active;
+            if is_active || (is_shared && job.span.start <= elapsed.start) {
+                job.confirmed = job.confirmed.or(is_assumed.then_some((job.done, job.powered)));
+                job.powered += length;
+                job.done += work.amount;
+                job.seen_working |= is_seen;
+                job.last_work =
+                    if energy > Kwh::ZERO && work.amount > Kwh::ZERO { Some(elapsed.end) } else { job.last_work };
+            }
+            if is_active && !is_demanded && at_full_power > TimeDelta::zero() {
+                unscheduled = Span::starting(job.unscheduled_at, at_full_power);
+                job.unscheduled_at = unscheduled.end;
+            }
+        }
+        self.kind.count(&mut self.base, work);
+        let delivery = Delivery { actual: elapsed, unscheduled, energy };
+        if is_assumed {
+            self.base.assumed =
+                Some(self.base.assumed.map_or(Assumed { work, delivery }, |so_far| so_far.and(work, delivery)));
+        }
+        (energy > Kwh::ZERO).then_some(delivery)
     }
+}
 
-    /// Returns how long the same work takes at full power.
-    fn count_work(&mut self, elapsed: Span, work: Kwh) -> Option<TimeDelta> {
-        let (full_power, seen_working) = (self.load.power, self.is_seen_drawing());
-        let job = self.active_job_mut(elapsed.start)?;
-        job.powered += elapsed.length();
-        job.done += work;
-        job.seen_working |= seen_working;
-        (work > Kwh::ZERO).then(|| {
-            job.last_work = Some(elapsed.end);
-            work / full_power
-        })
-    }
-
-    fn next_unscheduled(&mut self, now: Time, length: TimeDelta) -> Option<Span> {
-        let job = self.active_job_mut(now).filter(|_| length > TimeDelta::zero())?;
-        let span = Span::starting(job.unscheduled_at, length);
-        job.unscheduled_at = span.end;
-        Some(span)
+impl Assumed {
+    fn and(self, work: Work, delivery: Delivery) -> Self {
+        let (before, booked) = (self.work, self.delivery);
+        let longer = |span: Span, more: Span| Span::new(span.start, span.end + more.length());
+        Self {
+            work: Work { powered: before.powered + work.powered, amount: before.amount + work.amount, ..work },
+            delivery: Delivery {
+                actual: longer(booked.actual, delivery.actual),
+                unscheduled: longer(booked.unscheduled, delivery.unscheduled),
+                energy: booked.energy + delivery.energy,
+            },
+        }
     }
 }

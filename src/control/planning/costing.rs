@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use chrono::TimeDelta;
 
-use super::brief::{Demand, Fixture, Manner, PlanInput};
+use super::input::{Demand, Fixture, Manner, PlanInput};
 use super::pieces::{self, Piece};
 use super::schedule::{JobPlan, Run, Schedule, Shortfall, SlotPlan};
 use crate::model::time::{Span, Time};
@@ -13,26 +13,26 @@ use crate::planner::{self, Cause, Plan, Problem, RunFacts};
 
 /// Every load's pieces, and the house's net use in each slot without the battery.
 pub struct Layout<'a> {
-    brief: &'a PlanInput,
+    input: &'a PlanInput,
     placed: &'a [Vec<Piece>],
     net: Vec<Kwh>,
 }
 
 impl<'a> Layout<'a> {
-    pub fn new(brief: &'a PlanInput, placed: &'a [Vec<Piece>]) -> Self {
-        let idle = |slot: &SlotPlan| (slot.outlook.base - slot.outlook.pv) * brief.ahead(slot).length();
-        let mut net: Vec<Kwh> = brief.slots.iter().map(idle).collect();
-        let fixed = brief.fixtures.iter().flat_map(|fixture| fixed_pieces(brief, fixture));
+    pub fn new(input: &'a PlanInput, placed: &'a [Vec<Piece>]) -> Self {
+        let idle = |slot: &SlotPlan| (slot.outlook.base - slot.outlook.pv) * input.ahead(slot).length();
+        let mut net: Vec<Kwh> = input.slots.iter().map(idle).collect();
+        let fixed = input.fixtures.iter().flat_map(|fixture| fixed_pieces(input, fixture));
         fixed.chain(placed.iter().flatten().copied()).for_each(|piece| net[piece.slot] += piece.energy());
-        Self { brief, placed, net }
+        Self { input, placed, net }
     }
 
     pub fn into_schedule(self, solved: Result<Arc<(Problem, Plan)>, String>) -> Schedule {
-        let brief = self.brief;
+        let input = self.input;
         let mut jobs = Vec::new();
         if let Ok((problem, plan)) = solved.as_deref() {
             let explained = planner::explain(problem, plan);
-            for (index, demand) in brief.demands.iter().enumerate() {
+            for (index, demand) in input.demands.iter().enumerate() {
                 let cause = plan.shortfalls.iter().find(|shortfall| shortfall.id == problem.jobs[index].id);
                 jobs.push(self.job_plan(
                     demand,
@@ -42,14 +42,15 @@ impl<'a> Layout<'a> {
                 ));
             }
         }
-        brief.fixtures.iter().for_each(|fixture| self.add_fixture(fixture, &mut jobs));
-        let slots = self.slots(solved.as_ref().ok().and_then(|solved| solved.1.battery_kw.as_deref()));
+        input.fixtures.iter().for_each(|fixture| self.add_fixture(fixture, &mut jobs));
+        let mut slots = self.slots(solved.as_ref().ok().and_then(|solved| solved.1.battery_kw.as_deref()));
+        input.refill_reserve(&mut slots);
         let grid =
-            slots.iter().enumerate().map(|(index, slot)| self.bill(index, slot.grid * brief.ahead(slot).length()));
+            slots.iter().enumerate().map(|(index, slot)| self.bill(index, slot.grid * input.ahead(slot).length()));
         Schedule {
-            created: brief.now,
-            step: brief.step,
-            has_battery: brief.frame.battery.is_some(),
+            created: input.now,
+            step: input.step,
+            has_battery: input.frame.battery.is_some(),
             bill: grid.sum(),
             unscheduled_bill: self.unscheduled_bill(),
             slots,
@@ -59,24 +60,22 @@ impl<'a> Layout<'a> {
     }
 
     fn slots(&self, battery_powers: Option<&[Kw]>) -> Vec<SlotPlan> {
-        let battery = self.brief.frame.battery;
+        let battery = self.input.frame.battery;
         let mut stored = battery.map_or(Kwh::ZERO, |battery| battery.initial_kwh);
         let fill = |(index, slot): (usize, &SlotPlan)| {
-            let length = self.brief.ahead(slot).length();
+            let length = self.input.ahead(slot).length();
             let power = battery_powers.map_or(Kw::ZERO, |powers| powers[index]);
             if let Some(battery) = battery {
                 let factor = if power > Kw::ZERO { battery.efficiency } else { 1.0 / battery.efficiency };
                 stored = (stored + power * length * factor).max(Kwh::ZERO).min(battery.capacity_kwh);
             }
-            let room =
-                self.brief.limit.map(|limit| limit - slot.outlook.base + slot.outlook.pv_low - power.min(Kw::ZERO));
-            SlotPlan { grid: self.net[index] / length + power, battery: power, stored_after: stored, room, ..*slot }
+            SlotPlan { grid: self.net[index] / length + power, battery: power, stored_after: stored, ..*slot }
         };
-        self.brief.slots.iter().enumerate().map(fill).collect()
+        self.input.slots.iter().enumerate().map(fill).collect()
     }
 
     fn bill(&self, slot: usize, net: Kwh) -> Money {
-        let slot = &self.brief.slots[slot];
+        let slot = &self.input.slots[slot];
         net * if net > Kwh::ZERO { slot.import.price } else { slot.export.price }
     }
 
@@ -86,7 +85,7 @@ impl<'a> Layout<'a> {
         for (index, pieces) in self.placed.iter().enumerate() {
             pieces.iter().for_each(|piece| net[piece.slot] -= piece.energy());
             let energy = pieces.iter().map(Piece::energy).sum();
-            let demand = &self.brief.demands[index];
+            let demand = &self.input.demands[index];
             let prompt = if pieces.is_empty() { Vec::new() } else { self.at_once(demand, Kwh::ZERO, energy) };
             prompt.iter().for_each(|piece| net[piece.slot] += piece.energy());
         }
@@ -94,7 +93,7 @@ impl<'a> Layout<'a> {
     }
 
     fn earliest_start(&self, demand: &Demand) -> Time {
-        let leader = demand.after.map(|leader| &self.brief.demands[leader]);
+        let leader = demand.after.map(|leader| &self.input.demands[leader]);
         leader.map_or(demand.span.start, |leader| (self.earliest_start(leader) + leader.work).max(demand.span.start))
     }
 
@@ -103,9 +102,9 @@ impl<'a> Layout<'a> {
         let (start, power) = (self.earliest_start(demand), demand.load.power);
         match &demand.manner {
             Manner::Cycle(shape) => {
-                shape.steps(start).flat_map(|(span, power)| pieces::cut(self.brief, span, power)).collect()
+                shape.steps(start).flat_map(|(span, power)| pieces::cut(self.input, span, power)).collect()
             }
-            _ => pieces::cut(self.brief, Span::starting(start + before / power, energy / power), power).collect(),
+            _ => pieces::cut(self.input, Span::starting(start + before / power, energy / power), power).collect(),
         }
     }
 
@@ -149,7 +148,7 @@ impl<'a> Layout<'a> {
                     .follows
                     .as_ref()
                     .and(demand.after)
-                    .map(|leader| self.brief.demands[leader].load.name.clone()),
+                    .map(|leader| self.input.demands[leader].load.name.clone()),
                 ..motives
             };
             runs.push(Run {
@@ -159,13 +158,18 @@ impl<'a> Layout<'a> {
                 energy_kwh: energy,
                 cost,
                 cost_at_once: facts.cost_at_once,
-                reason: facts.words(&self.brief.currency),
+                reason: facts.words(&self.input.currency),
                 fixed: false,
             });
             before += energy;
         }
         let missing = pieces::missing(demand, own);
-        let undone = Some(pieces::undone(demand, own)).filter(|undone| *undone > pieces::tolerance(demand));
+        // What is lost only to whole slots and whole amps is made up by running on.
+        let is_rounding = cause.is_none() && demand.work <= demand.span.length();
+        let missing = if is_rounding { TimeDelta::zero() } else { missing };
+        let is_left_out = !missing.is_zero() || load.max_price.is_some();
+        let undone =
+            Some(pieces::undone(demand, own)).filter(|undone| is_left_out && *undone > pieces::tolerance(demand));
         let unit_price = |piece: &Piece| Price(self.added(&[*piece], own).0.0 / piece.energy().0.max(1e-9));
         let dearest = own.iter().map(unit_price).reduce(Price::max);
         JobPlan {
@@ -184,8 +188,8 @@ impl<'a> Layout<'a> {
     }
 
     fn blame(&self, demand: &Demand, cause: Option<Cause>) -> String {
-        let leader = demand.after.map(|leader| &self.brief.demands[leader].load.name);
-        match (cause.unwrap_or(Cause::Window), self.brief.limit, leader) {
+        let leader = demand.after.map(|leader| &self.input.demands[leader].load.name);
+        match (cause.unwrap_or(Cause::Window), self.input.limit, leader) {
             (Cause::ImportLimit, Some(limit), _) => format!("the import limit of {} kW leaves no room", limit.0),
             (Cause::Predecessor, _, Some(leader)) => format!("it must wait for {leader}"),
             (Cause::Group, ..) => "it must not run together with another load".to_owned(),
@@ -195,10 +199,10 @@ impl<'a> Layout<'a> {
     }
 
     fn add_fixture(&self, fixture: &Fixture, jobs: &mut Vec<JobPlan>) {
-        let pieces = fixed_pieces(self.brief, fixture);
+        let pieces = fixed_pieces(self.input, fixture);
         let (cost, _) = self.added(&pieces, &pieces);
-        let horizon = self.brief.slots.last().map_or(self.brief.now, |slot| slot.span.end);
-        let Some(span) = Span::new(fixture.start, fixture.end()).intersection(Span::new(self.brief.now, horizon))
+        let horizon = self.input.slots.last().map_or(self.input.now, |slot| slot.span.end);
+        let Some(span) = Span::new(fixture.start, fixture.end()).intersection(Span::new(self.input.now, horizon))
         else {
             return;
         };
@@ -227,6 +231,6 @@ impl<'a> Layout<'a> {
     }
 }
 
-fn fixed_pieces(brief: &PlanInput, fixture: &Fixture) -> Vec<Piece> {
-    fixture.shape.steps(fixture.start).flat_map(|(span, power)| pieces::cut(brief, span, power)).collect()
+fn fixed_pieces(input: &PlanInput, fixture: &Fixture) -> Vec<Piece> {
+    fixture.shape.steps(fixture.start).flat_map(|(span, power)| pieces::cut(input, span, power)).collect()
 }

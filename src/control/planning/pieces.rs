@@ -2,9 +2,10 @@
 
 use chrono::TimeDelta;
 
-use super::brief::{Demand, Manner, PlanInput};
+use super::input::{Demand, Manner, PlanInput};
+use crate::control::guard::Steps;
 use crate::model::time::Span;
-use crate::model::units::{Amps, Kw, Kwh, Price};
+use crate::model::units::{Kw, Kwh, Price};
 use crate::planner::{JobKind, Plan, Problem};
 
 /// Steady running within one slot.
@@ -42,46 +43,46 @@ pub fn undone(demand: &Demand, pieces: &[Piece]) -> TimeDelta {
     }
 }
 
-pub fn cut(brief: &PlanInput, span: Span, power: Kw) -> impl Iterator<Item = Piece> {
-    let slots = brief.slots.iter().enumerate().skip(brief.index(span.start));
+pub fn cut(input: &PlanInput, span: Span, power: Kw) -> impl Iterator<Item = Piece> {
+    let slots = input.slots.iter().enumerate().skip(input.index(span.start));
     let touched = slots.take_while(move |(_, slot)| slot.span.start < span.end);
     touched.filter_map(move |(index, slot)| {
-        Some(Piece { slot: index, span: brief.ahead(slot).intersection(span)?, power })
+        Some(Piece { slot: index, span: input.ahead(slot).intersection(span)?, power })
     })
 }
 
 /// What is left of earlier runs, less what the job no longer needs.
-pub fn still_needed(brief: &PlanInput, demand: &Demand, runs: &[(Span, Kw)]) -> Vec<Piece> {
+pub fn still_needed(input: &PlanInput, demand: &Demand, runs: &[(Span, Kw)]) -> Vec<Piece> {
     let inside = runs.iter().filter_map(|(span, power)| Some((span.intersection(demand.span)?, *power)));
     let mut pieces: Vec<Piece> =
-        inside.flat_map(|(span, power)| cut(brief, span, power.min(demand.load.power))).collect();
-    trim(demand, &mut pieces, |piece| brief.slots[piece.slot].import.price);
+        inside.flat_map(|(span, power)| cut(input, span, power.min(demand.load.power))).collect();
+    trim(demand, &mut pieces, |piece| input.slots[piece.slot].import.price);
     pieces
 }
 
 /// The pieces of each demand under `plan`.
-pub fn place(brief: &PlanInput, problem: &Problem, plan: &Plan) -> Vec<Vec<Piece>> {
+pub fn place(input: &PlanInput, problem: &Problem, plan: &Plan) -> Vec<Vec<Piece>> {
     let mut free = free_room(problem, plan);
     let battery = |slot: usize| plan.battery_kw.as_ref().map_or(Kw::ZERO, |powers| powers[slot]);
-    let placed = brief.demands.iter().zip(&plan.jobs).map(|(demand, job)| {
+    let placed = input.demands.iter().zip(&plan.jobs).map(|(demand, job)| {
         let reserved = job.power_kw.iter().enumerate().filter(|(_, power)| **power > Kw(1e-6));
         let mut pieces: Vec<Piece> = reserved
             .filter_map(|(slot, power)| {
-                Some(Piece { slot, span: brief.slots[slot].span.intersection(demand.span)?, power: *power })
+                Some(Piece { slot, span: input.slots[slot].span.intersection(demand.span)?, power: *power })
             })
             .collect();
         if let Manner::Cycle(shape) = &demand.manner {
             let steps = pieces.first().into_iter().flat_map(|first| shape.steps(first.span.start));
-            return steps.flat_map(|(span, power)| cut(brief, span, power)).collect();
+            return steps.flat_map(|(span, power)| cut(input, span, power)).collect();
         }
         let price = |piece: &Piece| {
-            let slot = &brief.slots[piece.slot];
+            let slot = &input.slots[piece.slot];
             let imported = ((plan.figures.grid_kw[piece.slot] - battery(piece.slot)) / piece.power).clamp(0.0, 1.0);
             slot.import.price * imported + slot.export.price * (1.0 - imported)
         };
-        if matches!(demand.manner, Manner::Variable) {
+        if let Manner::Variable(steps) = demand.manner {
             let bought = |piece: &Piece| plan.figures.grid_kw[piece.slot] >= piece.power;
-            to_whole_amps(demand, &mut pieces, &mut free, |piece| brief.slots[piece.slot].import.price, bought);
+            to_whole_steps(demand, steps, &mut pieces, &mut free, |piece| input.slots[piece.slot].import.price, bought);
         }
         trim(demand, &mut pieces, price);
         pieces
@@ -110,21 +111,21 @@ fn free_room(problem: &Problem, plan: &Plan) -> Vec<Kw> {
 /// Rounds down, and then up again where there is room, cheapest first, until the work is covered.
 /// The planner holds the least current for a whole slot, where a real run can stop early. So cheaper slots also take
 /// over from a slot at the least current that is wholly `bought`, which trimming then shortens.
-fn to_whole_amps(
+fn to_whole_steps(
     demand: &Demand,
+    steps: Steps,
     pieces: &mut [Piece],
     free: &mut [Kw],
     price: impl Fn(&Piece) -> Price,
     bought: impl Fn(&Piece) -> bool,
 ) {
-    let (Some(supply), full) = (demand.load.car().map(|car| car.supply), demand.load.power) else { return };
+    let full = demand.load.power;
     for piece in pieces.iter_mut() {
-        let whole = supply.power(supply.current_within(piece.power)).min(piece.power);
+        let whole = (steps.step * steps.count(piece.power)).min(piece.power);
         free[piece.slot] += piece.power - whole;
         piece.power = whole;
     }
-    let at_least =
-        pieces.iter().filter(|piece| supply.current_within(piece.power) <= supply.min_current && bought(piece));
+    let at_least = pieces.iter().filter(|piece| steps.count(piece.power) <= steps.count(steps.least) && bought(piece));
     let dearest = at_least.max_by(|a, b| price(a).0.total_cmp(&price(b).0)).copied();
     let mut order: Vec<usize> = (0..pieces.len()).collect();
     order.sort_by(|a, b| price(&pieces[*a]).0.total_cmp(&price(&pieces[*b]).0));
@@ -133,7 +134,7 @@ fn to_whole_amps(
         let enough = relieves.map_or(tolerance(demand), |dear| -(dear.energy() / full));
         while undone(demand, pieces) > enough {
             let Piece { slot, power, .. } = pieces[index];
-            let raised = supply.power(supply.current_within(power) + Amps(1.0)).min(full);
+            let raised = (steps.step * (steps.count(power) + 1.0)).min(full);
             if raised <= power || raised - power > free[slot] {
                 break;
             }

@@ -1,10 +1,10 @@
-//! From a brief to the planner's problem: how many whole slots each job reserves.
+//! From an input to the planner's problem: how many whole slots each job reserves.
 
 use chrono::TimeDelta;
 
-use super::brief::{Demand, Manner, PlanInput};
+use super::input::{Demand, Manner, PlanInput};
 use super::pieces::{self, Piece};
-use crate::control::appliance::CycleShape;
+use super::shape::Shape;
 use crate::model::time::{SlotLength, Span, Time};
 use crate::model::units::{Kw, Kwh, in_hours};
 use crate::planner::{Job, JobKind, Problem, Profile};
@@ -27,8 +27,11 @@ impl Reservation {
         let missing = pieces::missing(demand, pieces);
         let short = served && missing > TimeDelta::zero() && !matches!(demand.manner, Manner::Cycle(_));
         if short {
-            self.work +=
-                if matches!(demand.manner, Manner::Variable) { missing + step.duration() / 8 } else { step.duration() };
+            self.work += if matches!(demand.manner, Manner::Variable(_)) {
+                missing + step.duration() / 8
+            } else {
+                step.duration()
+            };
         }
         let cramped = self.spare_slots == 0 && pieces::breaks_minimum_times(demand, pieces);
         self.spare_slots += usize::from(cramped);
@@ -119,24 +122,24 @@ impl PlanInput {
                     running: on_until.map(|until| held(until).min(count)),
                 }
             }
-            Manner::Variable => {
+            Manner::Variable(steps) => {
                 earliest += usize::from(skips_sliver);
-                let min_kw = load.car().map_or(load.power, |car| car.supply.min_power().min(load.power));
                 JobKind::Variable {
                     energy_kwh: (load.power * reservation.work).max(Kwh(0.001)),
-                    min_kw,
+                    min_kw: steps.least,
                     max_kw: load.power,
                 }
             }
         };
-        // One load cannot do two jobs at once.
+        // One device cannot do two jobs at once.
         let twin = |(other, rival): (usize, &Demand)| {
             other != index && rival.load.id == load.id && rival.span.intersection(demand.span).is_some()
         };
-        let own_group = self.demands.iter().enumerate().any(twin).then(|| format!("load {}", load.id));
+        let has_twin = self.demands.iter().enumerate().any(twin);
+        let own_group = load.shared_device.as_ref().or(has_twin.then_some(&load.id)).map(|id| format!("load {id}"));
         Job {
             after: demand.after.map(|leader| self.job_id(leader)),
-            rank: Some(load.rank),
+            rank: Some(demand.rank),
             group: load.group.clone().or(own_group),
             max_price: load.max_price,
             ..Job::new(
@@ -158,7 +161,7 @@ impl PlanInput {
     }
 
     /// A cycle starts when its span opens or at a later slot boundary. Returns the deadline as well.
-    fn cycle(&self, shape: &CycleShape, span: Span) -> (JobKind, usize) {
+    fn cycle(&self, shape: &Shape, span: Span) -> (JobKind, usize) {
         let (earliest, latest_start) = (self.index(span.start), span.end - shape.run);
         let first = self.profile(shape, span.start);
         let latest_slot = self.step.slot_at(latest_start).start;
@@ -171,7 +174,7 @@ impl PlanInput {
         (JobKind::Uninterruptible { opening: (first != profile).then_some(first), profile }, deadline)
     }
 
-    fn profile(&self, shape: &CycleShape, start: Time) -> Profile {
+    fn profile(&self, shape: &Shape, start: Time) -> Profile {
         let slot = self.step.slot_at(start);
         let start = if start - slot.start < SLIVER { slot.start } else { start };
         let parts = self.step.slots_over(Span::starting(start, shape.run)).map(|slot| shape.within(start, slot));

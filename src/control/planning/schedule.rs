@@ -35,10 +35,8 @@ pub struct SlotPlan {
     pub outlook: Outlook,
     pub grid: Kw,
     pub battery: Kw,
-    /// Above the reserve.
+    /// Above the reserve, and negative below it.
     pub stored_after: Kwh,
-    /// What all loads together may draw; none where there is no limit.
-    pub room: Option<Kw>,
 }
 
 #[derive(Clone, Debug)]
@@ -98,6 +96,13 @@ impl Schedule {
 
     pub fn runs_of<'a>(&'a self, load: &'a LoadId) -> impl Iterator<Item = &'a Run> {
         self.jobs_of(load).flat_map(|job| &job.runs)
+    }
+
+    /// The most that the loads are planned to draw together at any time within `span`.
+    pub fn most_planned_within(&self, span: Span) -> Kw {
+        let runs = || self.jobs.iter().flat_map(|job| &job.runs).filter(|run| run.span().intersection(span).is_some());
+        let at = |time: Time| runs().filter(|run| run.span().contains(time)).map(|run| run.power_kw).sum();
+        runs().map(|run| at(run.start.max(span.start))).fold(Kw::ZERO, Kw::max)
     }
 
     pub fn is_running(&self, load: &LoadId, time: Time) -> bool {

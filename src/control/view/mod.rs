@@ -6,18 +6,19 @@ mod reason;
 use std::collections::BTreeMap;
 
 use chrono_tz::Tz;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
+
+pub use super::fault::Fault;
 
 use super::Controller;
 use super::appliance::Appliance;
+use super::battery::HomeBattery;
 use super::bookkeeping::quotes;
-use super::moment::Moment;
 use super::planning::{JobPlan, Run, Schedule};
 use super::request::Mode;
 use crate::forecast::Accuracy;
 use crate::ledger::Totals;
 use crate::model::device::{BatteryMode, LoadId};
-use crate::model::load::{Load, LoadKind};
 use crate::model::time::{SlotLength, Time};
 use crate::model::units::{Celsius, Kw, Kwh, Money, Percent, Price};
 
@@ -106,16 +107,6 @@ pub struct FastChargeView {
     pub until: Time,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Fault {
-    /// Stays the same in every release, while the words may change.
-    #[serde(default)]
-    pub code: String,
-    /// The load that it is about, if any.
-    pub load: Option<LoadId>,
-    pub message: String,
-}
-
 #[derive(Clone, Debug, Serialize)]
 pub struct PlanView {
     pub created: Time,
@@ -151,15 +142,8 @@ pub struct SlotView {
     pub battery_kw: Option<Kw>,
 }
 
-impl Fault {
-    pub fn general(code: &str, message: impl Into<String>) -> Self {
-        Self { code: code.to_owned(), load: None, message: message.into() }
-    }
-}
-
 impl Controller {
     pub fn view(&self, now: Time) -> HomeView {
-        let moment = Moment::new(now, now);
         let (import, export) = quotes(&self.settings, &self.market)(SlotLength::Quarter.slot_at(now));
         HomeView {
             now,
@@ -172,12 +156,8 @@ impl Controller {
             export_costs_money: export.price < Price::ZERO && !export.estimated,
             grid_kw: self.house.grid.get(),
             pv_kw: self.house.pv.get(),
-            battery: self.settings.battery.as_ref().map(|_| BatteryView {
-                charge_percent: self.house.battery_charge.get(),
-                power_kw: self.house.battery.get(),
-                mode: self.battery.mode(),
-            }),
-            loads: self.appliances.iter().map(|appliance| self.load_view(appliance, &moment)).collect(),
+            battery: self.battery.as_ref().map(HomeBattery::view),
+            loads: self.appliances.iter().map(|appliance| self.load_view(appliance, now)).collect(),
             today: self.ledger.today(now),
             lifetime: self.ledger.lifetime(),
             forecast_accuracy: self.forecaster.accuracy(),
@@ -187,10 +167,12 @@ impl Controller {
 
     pub fn plan_view(&self) -> Option<PlanView> {
         let schedule = self.schedule.as_deref()?;
-        let load_plan = |load: &Load| {
+        let load_plan = |appliance: &Appliance| {
+            let load = &appliance.base.load;
             let mut runs: Vec<Run> = schedule.runs_of(&load.id).cloned().collect();
             runs.sort_by_key(|run| run.start);
-            let shortfalls = self.shortfalls(load, schedule, schedule.created).map(|(_, words)| words).collect();
+            let shortfalls = appliance.shortfalls(schedule.jobs_of(&load.id), schedule.created);
+            let shortfalls = shortfalls.into_iter().map(|fault| fault.message).collect();
             (load.id.clone(), LoadPlan { name: load.name.clone(), runs, shortfalls })
         };
         Some(PlanView {
@@ -199,60 +181,47 @@ impl Controller {
             currency: self.settings.currency.clone(),
             bill: schedule.bill,
             unscheduled_bill: schedule.unscheduled_bill,
-            loads: self.settings.loads.iter().map(load_plan).collect(),
+            loads: self.appliances.iter().map(load_plan).collect(),
             slots: slot_views(schedule),
         })
     }
 
-    fn load_view(&self, appliance: &Appliance, moment: &Moment) -> LoadView {
-        let (load, now) = (&appliance.load, moment.now);
-        LoadView {
+    fn load_view(&self, appliance: &Appliance, now: Time) -> LoadView {
+        let (base, load) = (&appliance.base, &appliance.base.load);
+        let is_held_off = base.mode() == Mode::Off && !base.order.runs();
+        let mut view = LoadView {
             id: load.id.clone(),
             name: load.name.clone(),
-            kind: match load.kind {
-                LoadKind::Fixed { .. } => KindName::Fixed,
-                LoadKind::Interruptible { .. } | LoadKind::Tank(_) => KindName::Interruptible,
-                LoadKind::Cycle(_) => KindName::Uninterruptible,
-                LoadKind::Car(_) => KindName::Ev,
-            },
-            mode: appliance.mode(),
-            mode_until: appliance.kept.manual.and_then(|manual| manual.until),
-            wanted_on: appliance.decision.on,
-            observed_on: appliance.relay.observed.get(),
-            online: appliance.relay.online,
-            running: appliance.decision.runs() || (appliance.decision.on.is_none() && appliance.is_drawing()),
-            power_kw: appliance.draw(),
-            power_measured: appliance.senses.power.get().is_some(),
-            reason: self.reason(&load.id, now),
+            kind: KindName::Interruptible,
+            mode: base.mode(),
+            mode_until: base.manual.and_then(|manual| appliance.mode_end(manual, now)),
+            wanted_on: base.order.position().or(is_held_off.then_some(false)),
+            observed_on: base.switch.observed.get(),
+            online: base.switch.online,
+            running: base.order.runs() || (base.order.position().is_none() && base.is_drawing),
+            power_kw: base.draw,
+            power_measured: base.switch.power.get().is_some(),
+            reason: self.words_for(appliance, now),
             next_start: self.next_run(appliance, now).map(|run| run.start),
-            job: appliance.active_job(now).map(|job| JobView {
+            job: base.active_job(now).map(|job| JobView {
                 deadline: job.span.end,
-                done_percent: Percent((100.0 * (job.done / job.need.max(Kwh(1e-9)))).min(100.0).round()),
+                done_percent: Percent((100.0 * (job.done / job.size().max(Kwh(1e-9)))).min(100.0).round()),
                 minutes_left: (appliance.work_left(job).num_seconds() + 59) / 60,
             }),
-            car: appliance.target().map(|target| CarView {
-                plugged_in: appliance.senses.plugged_in.get(),
-                charge_percent: appliance.charge(),
-                target_percent: target,
-                departure: appliance.next_deadline(),
-                departure_time: appliance
-                    .next_deadline()
-                    .map(|time| time.with_timezone(&self.settings.zone).format("%H:%M").to_string()),
-                fast_charge: appliance
-                    .kept
-                    .fast_charge
-                    .map(|fast| FastChargeView { remaining_kwh: fast.remaining(), until: fast.until }),
-            }),
-            temperature_c: appliance.senses.temperature.get(),
-        }
+            car: None,
+            temperature_c: None,
+        };
+        appliance.kind.show(base, &mut view);
+        view
     }
 
     /// The next run that is a start, and not the present run going on at another power.
     fn next_run<'a>(&'a self, appliance: &'a Appliance, now: Time) -> Option<&'a Run> {
         let schedule = self.schedule.as_deref()?;
-        let id = &appliance.load.id;
-        let wanted =
-            |job: &&JobPlan| appliance.kept.jobs.iter().all(|kept| Some(kept.key) != job.key || kept.is_pending());
+        let (base, id) = (&appliance.base, &appliance.base.load.id);
+        let wanted = |job: &&JobPlan| {
+            base.jobs.iter().all(|kept| Some(kept.key) != job.key || (kept.is_open() && !base.is_done(kept)))
+        };
         let runs = schedule.jobs_of(id).filter(wanted).flat_map(|job| &job.runs);
         runs.filter(|run| run.start > now && schedule.runs_of(id).all(|other| other.end != run.start))
             .min_by_key(|run| run.start)

@@ -1,20 +1,10 @@
 //! The home battery follows the plan, as far as its device can.
 
 use super::*;
-use crate::model::device::BatteryMode;
-use crate::model::units::Kwh;
+use crate::sim::home::Fault;
 
 const SETPOINT: &str =
     "[battery]\ncapacity_kwh = 10\nmax_charge_kw = 4\ndevice = { type = 'victron', portal_id = 'a1' }\n";
-
-fn modes(scene: &Scene, span: Span) -> Vec<BatteryMode> {
-    let sent = scene.rig.journal.commands.iter().filter(|(time, ..)| span.contains(*time));
-    let mut modes: Vec<_> = sent
-        .filter_map(|(.., command)| if let Command::Battery(order) = command { Some(order.mode) } else { None })
-        .collect();
-    modes.dedup();
-    modes
-}
 
 fn charge(scene: &Scene) -> f64 {
     scene.rig.controller.view(scene.now()).battery.unwrap().charge_percent.unwrap().0
@@ -25,7 +15,7 @@ fn it_charges_in_the_cheap_hours_and_carries_the_house_through_the_dear_ones() {
     for device in [SETPOINT.to_owned(), SETPOINT.replace("type = 'victron', portal_id = 'a1'", "type = 'evcc'")] {
         let mut scene = Scene::new(&[NIGHT_TARIFF, METER, &device], day(1, "00:00:00"));
         let by_morning = scene.until(day(1, "06:00:00")).rig.home.truth().import;
-        assert!(modes(&scene, Span::new(day(1, "02:00:00"), day(1, "05:00:00"))).contains(&BatteryMode::Charge));
+        assert!(scene.battery_modes().contains(&BatteryMode::Charge));
         assert_near((scene.until(day(1, "23:00:00")).rig.home.truth().import - by_morning).0, 0.0, 0.05);
         assert_eq!(scene.rig.home.truth().export, Kwh::ZERO);
     }
@@ -67,4 +57,59 @@ fn its_command_is_repeated_within_a_minute_and_it_is_released_on_exit() {
         scene.rig.journal.commands.iter().filter(|(_, subject, _)| *subject == Subject::Battery).collect();
     assert!(sent.windows(2).all(|pair| pair[1].0 - pair[0].0 < minutes(1)));
     assert_eq!(sent.last().unwrap().2, Command::Release);
+}
+
+fn last_order(scene: &Scene) -> Command {
+    let mut sent = scene
+        .rig
+        .journal
+        .commands
+        .iter()
+        .filter(|(_, to, command)| *to == Subject::Battery && *command != Command::Query);
+    sent.next_back().unwrap().2
+}
+
+#[test]
+fn it_is_released_when_its_charge_is_unknown_after_a_kill_or_becomes_so() {
+    for is_killed in [true, false] {
+        let mut scene = Scene::new(&[NIGHT_TARIFF, METER, SETPOINT], day(1, "02:00:00"));
+        assert!(
+            matches!(last_order(scene.pass(minutes(10))), Command::Battery(order) if order.mode != BatteryMode::SelfConsume)
+        );
+        scene.rig.home.set_fault(Subject::Battery, Some(if is_killed { Fault::Silent } else { Fault::Offline }));
+        if is_killed {
+            scene.crash(minutes(1));
+        }
+        assert_eq!(last_order(scene.pass(seconds(11))), Command::Release);
+    }
+}
+
+#[test]
+fn it_carries_the_house_until_the_next_cheap_hours_even_from_below_its_reserve() {
+    let tariff =
+        "[tariff.import]\nsource = 'time-of-use'\nprice = 0.33\nperiods = [{ window = '00:30-05:30', price = 0.095 }]";
+    for charge in [10.0, 0.0] {
+        let mut scene = Scene::with(&[tariff, METER, SETPOINT], day(0, "21:00:00"), |home| {
+            home.battery.as_mut().unwrap().1 = Percent(charge)
+        });
+        for number in 1..=3 {
+            let by_morning = scene.until(day(number, "05:30:00")).rig.home.truth().import;
+            assert_near((scene.until(day(number + 1, "00:30:00")).rig.home.truth().import - by_morning).0, 0.0, 0.05);
+        }
+    }
+}
+
+#[test]
+fn where_export_earns_what_import_costs_it_sells_the_morning_sun_and_fills_up_at_noon() {
+    let prices = "source = 'time-of-use'\nprice = 0.3\nperiods = [{ window = '12:00-15:00', price = 0.1 }]";
+    let tariffs = format!("[tariff.import]\n{prices}\n[tariff.export]\n{prices}\n");
+    let solar = &SOLAR[SOLAR.find("[pv]").unwrap()..];
+    let sun = steady(day(0, "08:00:00"), day(0, "15:00:00"), Kw(4.0));
+    let mut scene =
+        Scene::unconnected(&[&tariffs, METER, solar, SETPOINT], day(0, "07:00:00"), |home| home.pv = sun.clone());
+    let mut forecast = steady(day(0, "00:00:00"), day(3, "00:00:00"), Kw::ZERO);
+    forecast.merge(&sun);
+    scene.rig.send(Event::PvForecast(forecast.map(Into::into)));
+    assert!(charge(scene.link(true).until(day(0, "12:00:00"))) < 12.0);
+    assert!(charge(scene.until(day(0, "15:00:00"))) > 60.0);
 }

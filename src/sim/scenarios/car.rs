@@ -1,22 +1,11 @@
 //! Charging: by routine, by plugging in, and fast.
 
 use super::*;
-use crate::model::units::Kwh;
 
 const FAST: LoadRequest = LoadRequest::FastCharge(None);
 
 fn fast(energy: f64) -> LoadRequest {
     LoadRequest::FastCharge(Some(Kwh(energy)))
-}
-
-fn plugged_in_at(parts: &[&str], time: Time, charge: f64) -> Scene {
-    let mut scene = Scene::by_hand(parts, time - minutes(60), "car");
-    scene.until(time).act("car", Act::PlugIn(Percent(charge)));
-    scene
-}
-
-fn charge_at(scene: &mut Scene, time: Time) -> f64 {
-    scene.until(time).act("car", Act::Unplug).truth("car").departures.last().unwrap().1.0
 }
 
 #[test]

@@ -2,7 +2,6 @@
 
 use super::*;
 use crate::control::Mode;
-use crate::model::units::Kwh;
 
 const WALK_AWAY: &str = "[loads.dishwasher]\nkind = 'uninterruptible'\npower_kw = 2\nrun = '2h'\npause_on_start = true\n\
     device = { type = 'tasmota', topic = 'dishwasher' }\n";

@@ -4,7 +4,6 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::*;
-use crate::model::units::Kwh;
 
 #[test]
 fn two_hundred_kills_at_random_moments_change_no_outcome() {

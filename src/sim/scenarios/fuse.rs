@@ -2,10 +2,6 @@
 
 use super::*;
 
-fn seconds(count: i64) -> TimeDelta {
-    TimeDelta::seconds(count)
-}
-
 /// The boiler, the heater and the dishwasher all run, at 6.3 kW with the base load.
 fn busy_night(limit: f64, boiler: &str) -> Scene {
     let heater = BOILER.replace("boiler", "heater");

@@ -1,17 +1,6 @@
 //! A tank whose run time follows its temperature.
 
 use super::*;
-use crate::model::units::Celsius;
-
-const TANK: &str = "[loads.boiler]\nkind = 'interruptible'\npower_kw = 2.4\nwindow = '22:00-07:00'\ntank_litres = 200\n\
-    temperature = { topic = 't' }\ndevice = { type = 'tasmota', topic = 'boiler' }\n";
-
-fn tank(more: &str, temperature: f64, no_routine: bool) -> Scene {
-    let habits = Habits { temperature: Some(Celsius(temperature)), no_routine, ..Habits::default() };
-    Scene::with(&[NIGHT_TARIFF, TANK, more], day(0, "21:00:00"), |home| {
-        drop(home.habits.insert("boiler".into(), habits))
-    })
-}
 
 fn temperature(scene: &Scene) -> f64 {
     scene.view("boiler").temperature_c.unwrap().0

@@ -4,9 +4,12 @@ mod battery;
 mod car;
 mod cycles;
 mod devices;
+mod disobedience;
 mod faults;
 mod fuse;
 mod hot_water;
+mod needs;
+mod pace;
 mod plans;
 mod random;
 mod real_devices;
@@ -25,10 +28,10 @@ use crate::control::view::LoadView;
 use crate::control::{Action, Controller, Ending, Event, LoadRequest, Recalled, Refusal, Request};
 use crate::ledger::{Grouping, ReportBuilder, Totals};
 use crate::model::calendar::resolve;
-use crate::model::device::{Command, Reading, Subject};
+use crate::model::device::{BatteryMode, Command, Reading, Subject};
 use crate::model::series::{Point, Series};
 use crate::model::time::{SlotLength, Span, Time};
-use crate::model::units::{Kw, Percent};
+use crate::model::units::{Celsius, Kw, Kwh, Percent};
 
 const VIENNA: Tz = Tz::Europe__Vienna;
 
@@ -66,6 +69,34 @@ fn day(number: i64, time: &str) -> Time {
 
 fn minutes(count: i64) -> TimeDelta {
     TimeDelta::minutes(count)
+}
+
+fn plugged_in_at(parts: &[&str], time: Time, charge: f64) -> Scene {
+    let mut scene = Scene::by_hand(parts, time - minutes(60), "car");
+    scene.until(time).act("car", Act::PlugIn(Percent(charge)));
+    scene
+}
+
+fn charge_at(scene: &mut Scene, time: Time) -> f64 {
+    scene.until(time).act("car", Act::Unplug).truth("car").departures.last().unwrap().1.0
+}
+
+const TANK: &str = "[loads.boiler]\nkind = 'interruptible'\npower_kw = 2.4\nwindow = '22:00-07:00'\ntank_litres = 200\n\
+    temperature = { topic = 't' }\ndevice = { type = 'tasmota', topic = 'boiler' }\n";
+
+fn tank(more: &str, temperature: f64, no_routine: bool) -> Scene {
+    let habits = Habits { temperature: Some(Celsius(temperature)), no_routine, ..Habits::default() };
+    Scene::with(&[NIGHT_TARIFF, TANK, more], day(0, "21:00:00"), |home| {
+        drop(home.habits.insert("boiler".into(), habits))
+    })
+}
+
+fn seconds(count: i64) -> TimeDelta {
+    TimeDelta::seconds(count)
+}
+
+fn load(id: &str) -> Subject {
+    Subject::Load(id.into())
 }
 
 fn steady<T: Copy>(start: Time, end: Time, value: T) -> Series<T> {
@@ -227,6 +258,20 @@ impl Scene {
     fn faults(&self) -> String {
         let faults = self.rig.controller.view(self.rig.clock()).faults;
         faults.into_iter().map(|fault| fault.message).collect::<Vec<_>>().join("\n")
+    }
+
+    fn codes(&self) -> Vec<String> {
+        self.rig.controller.faults(self.rig.clock()).into_iter().map(|fault| fault.code).collect()
+    }
+
+    /// Each mode that the battery was put in, in order.
+    fn battery_modes(&self) -> Vec<BatteryMode> {
+        let mode = |(.., command): &(_, _, Command)| {
+            if let Command::Battery(order) = command { Some(order.mode) } else { None }
+        };
+        let mut modes: Vec<_> = self.rig.journal.commands.iter().filter_map(mode).collect();
+        modes.dedup();
+        modes
     }
 
     fn endings(&self, ending: Ending) -> usize {

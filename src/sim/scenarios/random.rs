@@ -6,7 +6,7 @@ use proptest::test_runner::RngSeed;
 use super::slow::Slow;
 use super::*;
 use crate::model::tariff::Direction;
-use crate::model::units::{Kwh, Price};
+use crate::model::units::Price;
 use crate::sim::home::Fault;
 
 #[derive(Clone, Debug)]

@@ -4,12 +4,7 @@ use super::slow::Slow;
 use super::*;
 use crate::control::Mode;
 use crate::model::load::LoadKind;
-use crate::model::units::Kwh;
 use crate::sim::home::Fault;
-
-fn load(id: &str) -> Subject {
-    Subject::Load(id.into())
-}
 
 fn slow(parts: &[&str], start: Time, round_trip_ms: i64) -> Slow {
     Slow::new(Scene::unconnected(parts, start, |_| {}), round_trip_ms)

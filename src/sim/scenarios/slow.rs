@@ -97,8 +97,8 @@ impl Slow {
                     self.scene.rig.journal.commands.push((now, subject.clone(), command));
                     self.under_way.push((now + self.round_trip / 2, Post::ToDevice(subject, command)));
                 }
-                Action::Plan(brief) => {
-                    let planned = Event::Planned(Box::new(brief.solve(Stop::default())));
+                Action::Plan(input) => {
+                    let planned = Event::Planned(Box::new(input.solve(Stop::default())));
                     self.under_way.push((now + PLANNING, Post::ToController(planned)));
                 }
                 other => self.scene.rig.carry_out(vec![other]),

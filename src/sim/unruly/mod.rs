@@ -27,7 +27,6 @@ fn seeds() -> Range<u64> {
 }
 
 #[test]
-#[should_panic(expected = "failures.is_empty()")]
 fn unruly_homes_keep_every_invariant() {
     let (waiting, failures, count) = (Mutex::new(seeds()), Mutex::new(Vec::new()), seeds().count());
     let live_each = || {

@@ -8,11 +8,12 @@ use super::costing::Layout;
 use super::pieces::{self, Piece};
 use super::problem::Reservation;
 use super::schedule::{Schedule, SlotPlan};
-use crate::control::appliance::CycleShape;
+use super::shape::Shape;
+use crate::control::guard::Steps;
 use crate::control::job::JobKey;
 use crate::model::load::Load;
 use crate::model::time::{SlotLength, Span, Time};
-use crate::model::units::Kw;
+use crate::model::units::{Kw, Kwh};
 use crate::planner::{self, Current, Options, Plan, Problem, Stop};
 
 /// Each round reserves more for the jobs that a partly used slot left short.
@@ -32,6 +33,8 @@ pub struct PlanInput {
     pub demands: Vec<Demand>,
     /// The weights, the peak and the battery, with no slots or jobs yet.
     pub frame: Problem,
+    /// What the battery lacks of its reserve, and must take before it has anything to give.
+    pub reserve_gap: Kwh,
     /// The solver's settings; a `current` plan is filled in from the demands.
     pub options: Options,
 }
@@ -43,8 +46,10 @@ pub struct Fixture {
     pub key: Option<JobKey>,
     /// In the past for a cycle that is under way.
     pub start: Time,
-    pub shape: CycleShape,
+    pub shape: Shape,
     pub power: Kw,
+    /// It cannot be paused, so a load that follows it must wait for its end.
+    pub is_programme: bool,
     pub reason: &'static str,
 }
 
@@ -57,6 +62,7 @@ pub struct Demand {
     /// As time at full power.
     pub work: TimeDelta,
     pub manner: Manner,
+    pub rank: u32,
     /// The position of the demand that must end first.
     pub after: Option<usize>,
     /// Its runs in the plan in force.
@@ -65,14 +71,14 @@ pub struct Demand {
 
 #[derive(Clone, Debug)]
 pub enum Manner {
-    Cycle(CycleShape),
+    Cycle(Shape),
     Switched {
         /// It is on now, and must stay on until then.
         on_until: Option<Time>,
         starts_left: Option<u32>,
     },
-    /// A charger that takes any whole current.
-    Variable,
+    /// It takes any of these powers, as a charger does.
+    Variable(Steps),
 }
 
 impl Fixture {

@@ -1,0 +1,344 @@
+//! Getting a load's device to do what is wanted, at its own pace: command, read back, retry, let go.
+
+use chrono::TimeDelta;
+use serde::{Deserialize, Serialize};
+
+use crate::control::moment::{Moment, Sensed};
+use crate::control::wear::Wear;
+use crate::model::device::{Abilities, Command};
+use crate::model::time::Time;
+use crate::model::units::{Amps, Kw};
+
+/// After the first, which comes when the device should have confirmed.
+const LATER_RETRY_SECONDS: [i64; 5] = [10, 30, 60, 120, 300];
+const RETRIES_BEFORE_FAULT: usize = 3;
+const REPEAT: TimeDelta = TimeDelta::minutes(30);
+const REPORT_LIFE: TimeDelta = TimeDelta::hours(2);
+/// What the network may add to the time that a device takes to confirm.
+const ECHO_TIME: TimeDelta = TimeDelta::seconds(2);
+/// A move this soon after a person's request is that person's, and no wear.
+const BY_HAND: TimeDelta = TimeDelta::seconds(30);
+
+/// What is stored of it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct SwitchRecord {
+    /// The relay's position as far as is known, and when it last moved.
+    pub on: bool,
+    pub switched_at: Option<Time>,
+    pub wear: Wear,
+    /// It was given back to its own logic, and has been told nothing since.
+    is_released: bool,
+    /// The device is shared, and another load has it.
+    pub is_lent: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Setting {
+    pub on: bool,
+    pub current: Option<Amps>,
+    pub auto_off: Option<TimeDelta>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Sent {
+    setting: Setting,
+    first: Time,
+    last: Time,
+    /// None once the device has confirmed.
+    retries: Option<usize>,
+}
+
+/// What a report of the relay's position means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum News {
+    Expected,
+    /// It moved against a command that it had obeyed.
+    Moved,
+    /// It had been out of sight, and is not where it was left.
+    Found,
+}
+
+/// How it fails to confirm its commands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Failure {
+    /// Until it is heard again.
+    Silent,
+    /// Until it has obeyed. A command that asks for what it does anyway proves nothing.
+    Disobedient,
+}
+
+#[derive(Debug, Default)]
+pub struct Switch {
+    pub record: SwitchRecord,
+    pub abilities: Abilities,
+    pub power: Sensed<Kw>,
+    pub observed: Sensed<bool>,
+    pub observed_current: Option<Amps>,
+    pub is_reachable: bool,
+    pub online: Option<bool>,
+    fault: Option<Failure>,
+    /// The device has reported since the last reconnect, ours or its own.
+    pub is_in_sight: bool,
+    pub by_hand_at: Option<Time>,
+    sent: Option<Sent>,
+    /// The last report, however old, until the opposite is commanded: some devices report only a change.
+    undisputed: Option<bool>,
+    /// The device has reported since the last command.
+    has_answered: bool,
+    /// It answers even a command that changes nothing, so silence means trouble.
+    echoes: bool,
+    /// After a reconnect the device may say where it stands before it is told anything.
+    reconnected_at: Option<Time>,
+    asked_at: Option<Time>,
+    must_resend: bool,
+}
+
+impl Switch {
+    pub fn new(record: SwitchRecord, abilities: Abilities) -> Self {
+        Self { record, abilities, ..Self::default() }
+    }
+
+    pub fn wanted(&self) -> Option<bool> {
+        self.sent.map(|sent| sent.setting.on)
+    }
+
+    /// Nothing is heard from it, so no work can be assumed.
+    pub fn is_lost(&self) -> bool {
+        self.online == Some(false) || self.fault == Some(Failure::Silent)
+    }
+
+    /// A command to it can be relied on.
+    pub fn answers(&self) -> bool {
+        self.is_reachable && self.online != Some(false) && !self.has_fault()
+    }
+
+    pub fn has_fault(&self) -> bool {
+        self.fault.is_some()
+    }
+
+    /// It was told to open, has had its time, and has not said that it did.
+    pub fn has_failed_to_open(&self) -> bool {
+        self.record.on && self.sent.is_some_and(|sent| !sent.setting.on && sent.retries > Some(0))
+    }
+
+    /// Where the relay stands and since when, counting a command that is still on its way as carried out.
+    pub fn course(&self) -> (bool, Option<Time>) {
+        match self
+            .sent
+            .filter(|sent| sent.setting.on != self.record.on && sent.retries == Some(0) && sent.last == sent.first)
+        {
+            Some(sent) if self.record.switched_at < Some(sent.first) => (sent.setting.on, Some(sent.first)),
+            _ => (self.record.on, self.record.switched_at),
+        }
+    }
+
+    /// It is off, and a start and a stop would be more than its wear allows.
+    pub fn must_rest(&self, moment: &Moment) -> bool {
+        let uncounted = usize::from(self.record.on);
+        !self.course().0 && !self.is_by_hand(moment.now) && !self.record.wear.allows(2 + uncounted, moment)
+    }
+
+    /// How long a command given now may take to be carried out.
+    pub fn delay(&self, now: Time) -> TimeDelta {
+        let listening = self.reconnected_at.map(|at| at + self.slowest_answer() - now).unwrap_or_default();
+        self.abilities.pace.confirms_within + listening.max(TimeDelta::zero())
+    }
+
+    /// The relay is closed, as far as can be told.
+    pub fn is_powered(&self) -> bool {
+        self.record.on && !self.is_lost()
+    }
+
+    /// When the device's own timer cuts the power, unless it hears from us again.
+    pub fn auto_off_at(&self) -> Option<Time> {
+        self.sent.and_then(|sent| Some(sent.last + sent.setting.auto_off?))
+    }
+
+    /// The longest that an answer may take.
+    pub fn slowest_answer(&self) -> TimeDelta {
+        self.abilities.pace.confirms_within + ECHO_TIME
+    }
+
+    pub fn is_by_hand(&self, now: Time) -> bool {
+        self.by_hand_at.is_some_and(|at| now < at + BY_HAND)
+    }
+
+    pub fn set_reachable(&mut self, is_reachable: bool, now: Time) {
+        self.is_reachable = is_reachable;
+        self.lose_sight(is_reachable, now);
+    }
+
+    /// A device that says "online" has just connected: it has missed our commands, and may be in another state.
+    pub fn hear_online(&mut self, online: bool, retained: bool, now: Time) {
+        self.online = Some(online);
+        if !(online && retained) {
+            self.lose_sight(online, now);
+        }
+    }
+
+    pub fn hear_position(&mut self, on: bool, retained: bool, now: Time) -> News {
+        let had_obeyed =
+            |sent: Sent| self.observed.get().map_or(sent.retries.is_none(), |seen| seen == sent.setting.on);
+        let is_against =
+            |sent: Sent| sent.setting.on != on && had_obeyed(sent) && now >= sent.first + self.slowest_answer();
+        let news = match self.is_in_sight {
+            true if !retained && self.sent.is_some_and(is_against) => News::Moved,
+            false if on != self.record.on => News::Found,
+            _ => News::Expected,
+        };
+        let answers_repeat = self.sent.is_some_and(|sent| {
+            sent.last > sent.first && sent.retries.is_none() && sent.setting.on == on && now < sent.last + ECHO_TIME
+        });
+        // The answer to a query proves nothing about how the device treats commands.
+        self.echoes |= answers_repeat && self.is_in_sight && self.asked_at.is_none_or(|asked| now >= asked + ECHO_TIME);
+        self.observed.set(on, now);
+        (self.undisputed, self.is_in_sight, self.has_answered, self.reconnected_at) = (Some(on), true, true, None);
+        self.note_position(on, now);
+        if news == News::Found && self.sent.is_some_and(|sent| sent.retries.is_some() && sent.setting.on != on) {
+            // The move that was assumed never happened, so no minimum time follows from this one.
+            self.record.switched_at = None;
+        }
+        self.compare();
+        news
+    }
+
+    pub fn hear_current(&mut self, current: Amps) {
+        self.observed_current = Some(current);
+        self.compare();
+    }
+
+    pub fn note_position(&mut self, on: bool, now: Time) {
+        if self.record.on != on {
+            (self.record.on, self.record.switched_at) = (on, Some(now));
+            self.power.clear();
+            if self.wanted() == Some(on) && !self.is_by_hand(now) {
+                self.record.wear.note_change(now);
+            }
+        }
+    }
+
+    pub fn expire_readings(&mut self, moment: &Moment, power_life: TimeDelta) {
+        if !(self.abilities.pace.reports_only_changes && self.is_reachable) {
+            self.observed.expire(moment, REPORT_LIFE);
+            self.power.expire(moment, power_life);
+        }
+    }
+
+    /// Whether to ask for a report: after a reconnect, and each `interval` while it is on, as some plugs tell their
+    /// power only then.
+    pub fn take_query(&mut self, interval: TimeDelta, moment: &Moment) -> bool {
+        let is_due = match self.asked_at {
+            None => self.abilities.reports_switch || self.abilities.reports_power,
+            Some(_) if !self.abilities.reports_power || !self.record.on || self.abilities.pace.reports_only_changes => {
+                false
+            }
+            Some(asked) => match (
+                self.power.taken_at(),
+                self.record.switched_at.max(self.sent.map(|sent| sent.first)).filter(|changed| *changed >= asked),
+            ) {
+                (None, Some(changed)) => moment.reached(changed + self.slowest_answer()),
+                (taken, _) => moment.reached(
+                    taken.map_or(asked, |taken| taken.max(asked)) + interval.max(self.abilities.pace.between_writes),
+                ),
+            },
+        };
+        self.asked_at = if is_due { Some(moment.now) } else { self.asked_at };
+        is_due
+    }
+
+    /// It has just reconnected, and may yet say that someone has started the machine. Only "off" could cut that,
+    /// so "on" waits less.
+    pub fn is_listening(&self, on: bool, moment: &Moment) -> bool {
+        let wait = if on { self.abilities.pace.confirms_within } else { self.slowest_answer() };
+        self.abilities.reports_switch && self.reconnected_at.is_some_and(|at| !moment.reached(at + wait))
+    }
+
+    /// The command for `setting`, if one must go out now. During an alarm "off" is repeated even where it was confirmed.
+    pub fn drive(&mut self, setting: Setting, is_alarm: bool, moment: &Moment) -> Option<Command> {
+        let (now, pace, verified) = (moment.now, self.abilities.pace, self.abilities.reports_switch);
+        let slowest_answer = self.slowest_answer();
+        let delay = |sent: Sent| {
+            let lapses = [setting.auto_off.map(|timer| timer / 3), pace.lapses_after.map(|lapse| lapse / 2)];
+            let usual = match sent.retries {
+                None => lapses.into_iter().flatten().fold(REPEAT, TimeDelta::min),
+                Some(0) => pace.confirms_within,
+                Some(retries) => TimeDelta::seconds(LATER_RETRY_SECONDS[retries.min(LATER_RETRY_SECONDS.len()) - 1])
+                    .max(pace.confirms_within),
+            };
+            (if is_alarm && !setting.on { usual.min(slowest_answer) } else { usual }).max(pace.between_writes)
+        };
+        let sent = match self.sent {
+            Some(sent) if sent.setting == setting => {
+                if !(self.must_resend || moment.reached(sent.last + delay(sent))) {
+                    return None;
+                }
+                if sent.retries.is_some_and(|retries| retries + 1 >= RETRIES_BEFORE_FAULT) {
+                    self.fault = Some(if self.has_answered { Failure::Disobedient } else { Failure::Silent });
+                }
+                let retries = sent.retries.map(|retries| if self.must_resend { 0 } else { retries + 1 });
+                Sent { last: now, retries: retries.or((verified && self.echoes).then_some(0)), ..sent }
+            }
+            Some(sent) if setting.on && !moment.reached(sent.last + pace.between_writes) => return None,
+            _ => {
+                self.undisputed.take_if(|on| *on != setting.on);
+                let shown = self.shows(setting);
+                if self.sent.is_some_and(|sent| sent.setting.on && setting.on) {
+                    // It was measured at another current.
+                    self.power.clear();
+                }
+                Sent { setting, first: now, last: now, retries: (verified && !shown).then_some(0) }
+            }
+        };
+        moment.wake_at(now + delay(sent));
+        (self.sent, self.must_resend, self.has_answered, self.record.is_released) = (Some(sent), false, false, false);
+        if self.observed.get().is_none() {
+            self.note_position(setting.on, now);
+        }
+        Some(if setting.on {
+            Command::On { current: setting.current, auto_off: setting.auto_off }
+        } else {
+            Command::Off
+        })
+    }
+
+    /// The command that gives the device back to its own logic, unless it has had it.
+    pub fn release(&mut self) -> Option<Command> {
+        let was_released = std::mem::replace(&mut self.record.is_released, true);
+        (self.sent, self.fault) = (None, None);
+        (!was_released).then_some(Command::Release)
+    }
+
+    pub fn shift(&mut self, by: TimeDelta) {
+        let sent = self.sent.iter_mut().flat_map(|sent| [&mut sent.first, &mut sent.last]);
+        let times = [&mut self.record.switched_at, &mut self.reconnected_at, &mut self.asked_at, &mut self.by_hand_at];
+        times.into_iter().flatten().chain(sent).for_each(|time| *time += by);
+        self.record.wear.shift(by);
+        self.observed.shift(by);
+        self.power.shift(by);
+    }
+
+    fn lose_sight(&mut self, is_back: bool, now: Time) {
+        self.is_in_sight = false;
+        if is_back {
+            (self.reconnected_at, self.asked_at, self.must_resend) = (Some(now), None, true);
+        }
+    }
+
+    fn shows(&self, setting: Setting) -> bool {
+        let current_fits =
+            setting.current.zip(self.observed_current).is_none_or(|(set, seen)| (set - seen).0.abs() < 1.0);
+        self.observed.get().or(self.undisputed) == Some(setting.on) && current_fits
+    }
+
+    fn compare(&mut self) {
+        let Some(sent) = self.sent else { return };
+        let retries = if self.shows(sent.setting) { None } else { sent.retries.or(Some(0)) };
+        self.fault = match self.fault {
+            Some(Failure::Silent) => retries.map(|_| Failure::Disobedient),
+            _ if retries.is_none() && sent.retries.is_some() => None,
+            fault => fault,
+        };
+        self.sent = Some(Sent { retries, ..sent });
+    }
+}

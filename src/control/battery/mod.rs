@@ -1,0 +1,326 @@
+//! The home battery: what it reports, what it should do, and keeping its orders within its pace and wear.
+
+mod modes;
+
+use chrono::TimeDelta;
+use serde::{Deserialize, Serialize};
+
+use super::fault::Fault;
+use super::guard::{Claim, Grant, PerLine, Standing, Steps};
+use super::moment::{Moment, Sensed};
+use super::planning::Schedule;
+use super::view::BatteryView;
+use super::wear::Wear;
+use crate::model::device::{BatteryCommand, BatteryMode, Command, Reading, Steering};
+use crate::model::load::Battery;
+use crate::model::time::Time;
+use crate::model::units::{Kw, Kwh, Percent};
+use modes::Situation;
+
+/// A resting battery reports its charge only when it changes.
+const CHARGE_LIFE: TimeDelta = TimeDelta::hours(12);
+/// After a start, an order from before it stands this long while the plan and the charge come in.
+const START_UP: TimeDelta = TimeDelta::seconds(10);
+/// Nothing confirms that it was released, so that is said again.
+const REPEAT_RELEASE: TimeDelta = TimeDelta::minutes(5);
+const REPEAT: TimeDelta = TimeDelta::hours(1);
+/// A set point that moves by less is not sent before its regular repeat.
+const NOTABLE: Kw = Kw(0.25);
+const FASTEST_UPDATE: TimeDelta = TimeDelta::seconds(5);
+/// The two meters that give the house's need do not follow a change of mode at the same moment.
+const SHORTEST_MODE: TimeDelta = TimeDelta::minutes(1);
+const POWER_STEP: Kw = Kw(0.1);
+/// It can be counted on to help only with this much above its reserve.
+const HELPS_FROM: Percent = Percent(5.0);
+
+/// What is stored of it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct BatteryRecord {
+    /// None while it is left to its own logic.
+    mode: Option<BatteryMode>,
+    wear: Wear,
+}
+
+#[derive(Debug)]
+pub struct HomeBattery {
+    pub settings: Battery,
+    pub record: BatteryRecord,
+    pub power: Sensed<Kw>,
+    pub charge: Sensed<Percent>,
+    pub is_unsaved: bool,
+    is_reachable: bool,
+    reached_at: Time,
+    sent: Option<(Command, Time)>,
+    changed_at: Option<Time>,
+    /// The house's need as last measured, when both meters had followed the last new order.
+    need: Option<Kw>,
+    ordered_at: Option<Time>,
+    /// The grid meter's last reading, and what it was at that order.
+    grid: Option<Kw>,
+    grid_at_order: Option<Kw>,
+    /// What a battery that chooses its own power was seen to charge with.
+    own_power: Option<Kw>,
+}
+
+/// A mode, and its power: charging is positive.
+pub type BatteryWish = (BatteryMode, Kw);
+
+/// The energy above the reserve; negative below it.
+pub fn usable(battery: &Battery, charge: Percent) -> Kwh {
+    battery.capacity * (charge - battery.reserve).fraction()
+}
+
+impl HomeBattery {
+    pub fn new(settings: Battery, record: BatteryRecord, now: Time) -> Self {
+        Self {
+            settings,
+            record,
+            power: Sensed::default(),
+            charge: Sensed::default(),
+            is_unsaved: false,
+            is_reachable: false,
+            reached_at: now,
+            sent: None,
+            changed_at: None,
+            need: None,
+            ordered_at: None,
+            grid: None,
+            grid_at_order: None,
+            own_power: None,
+        }
+    }
+
+    pub fn with_settings(self, settings: Battery) -> Self {
+        Self { settings, sent: None, ..self }
+    }
+
+    /// Its device has been swapped for another, of which nothing is known.
+    pub fn forget_device(&mut self) {
+        *self =
+            Self { is_reachable: self.is_reachable, ..Self::new(self.settings, self.record.clone(), self.reached_at) };
+    }
+
+    pub fn hear(&mut self, reading: Reading, retained: bool, now: Time) {
+        match reading {
+            Reading::StateOfCharge(charge) => self.charge.set(charge, now),
+            Reading::Online(false) => self.charge.clear(),
+            _ if retained => {}
+            Reading::Online(true) => self.sent = None,
+            Reading::Power(power) => {
+                self.power.set(power, now);
+                let is_charging = self.record.mode == Some(BatteryMode::Charge) && power > NOTABLE;
+                self.own_power =
+                    if is_charging { Some(self.own_power.unwrap_or_default().max(power)) } else { self.own_power };
+            }
+            _ => {}
+        }
+    }
+
+    pub fn set_reachable(&mut self, is_reachable: bool, now: Time) {
+        (self.is_reachable, self.reached_at, self.sent) = (is_reachable, now, None);
+    }
+
+    pub fn update(&mut self, grid: Sensed<Kw>, power_life: TimeDelta, moment: &Moment) {
+        if !(self.settings.device.pace.reports_only_changes && self.is_reachable) {
+            self.power.expire(moment, power_life);
+            self.charge.expire(moment, CHARGE_LIFE);
+        }
+        self.grid = grid.get();
+        let need = self.grid.zip(self.power.get()).map(|(grid, flow)| grid - flow);
+        // A reading that trails an order, taken with one that does not, would make a set point swing for ever.
+        let has_moved = self.grid.zip(self.grid_at_order).is_some_and(|(grid, before)| (grid - before).abs() > NOTABLE);
+        let has_settled = grid.taken_at() >= self.ordered_at.map(|at| at + FASTEST_UPDATE);
+        if need.is_none() || (self.power.taken_at() >= self.ordered_at && (has_moved || has_settled)) {
+            self.need = need;
+        }
+    }
+
+    /// The energy above the reserve, if it is known.
+    pub fn stored(&self) -> Option<Kwh> {
+        self.charge.get().map(|charge| usable(&self.settings, charge))
+    }
+
+    /// None, for lack of a plan or a state of charge, leaves the battery to its own logic.
+    pub fn wish(
+        &self,
+        schedule: Option<&Schedule>,
+        has_unplanned_charging: bool,
+        moment: &Moment,
+    ) -> Option<BatteryWish> {
+        let schedule = schedule.filter(|schedule| schedule.has_battery)?;
+        let slot = schedule.slot_at(moment.now)?;
+        let planned = modes::planned(&self.settings, slot, self.stored()?, schedule);
+        let situation = Situation { need: self.need.unwrap_or(slot.grid - slot.battery), has_unplanned_charging };
+        let corrected = modes::corrected(planned, &self.settings, slot, schedule, situation);
+        let (present, wear) = (self.mode(), &self.record.wear);
+        // A correction saves little, so none is made once the mode has changed often.
+        let may_correct = corrected.0 == present || has_unplanned_charging || !wear.is_running_low(moment);
+        let (mode, power) = if may_correct { corrected } else { planned };
+        let is_too_soon = || self.changed_at.is_some_and(|at| !moment.reached(at + SHORTEST_MODE));
+        Some(match mode {
+            _ if mode != present && present == self.resting_mode() && is_too_soon() => (present, Kw::ZERO),
+            // Charging may have to give way in two changes: to holding, and then to helping.
+            BatteryMode::Charge if mode != present && !wear.allows(3, moment) => (self.resting_mode(), Kw::ZERO),
+            BatteryMode::Charge if !self.settings.device.sets_power() => (mode, self.own_power.unwrap_or(power)),
+            _ if self.within_wear(mode, moment) == mode => (mode, power),
+            _ => (self.resting_mode(), Kw::ZERO),
+        })
+    }
+
+    /// On its own logic it claims nothing. Giving way means going back to that, and covering the house.
+    pub fn claim(&self, wish: Option<BatteryWish>, shares: PerLine<f64>) -> Claim {
+        let wish = wish.filter(|(mode, _)| *mode != BatteryMode::SelfConsume);
+        let step = |power: Kw| if self.settings.device.sets_power() { POWER_STEP } else { power.max(POWER_STEP) };
+        Claim {
+            wish: wish.map(|(_, power)| power),
+            steps: wish
+                .filter(|(mode, _)| *mode != BatteryMode::Export)
+                .map(|(_, power)| Steps { least: Kw::ZERO, step: step(power) }),
+            is_on: self.is_steered(),
+            draw: self.power.get().unwrap_or(self.ordered_power()),
+            measured_at: self.power.taken_at(),
+            draw_when_off: -self.help(),
+            shares,
+            answers: self.is_reachable,
+            settles_in: self.settings.device.pace.confirms_within,
+            standing: Standing::Storage,
+            rank: 0,
+            is_pressing: false,
+        }
+    }
+
+    /// It follows an order, and not its own logic.
+    pub fn is_steered(&self) -> bool {
+        self.mode() != BatteryMode::SelfConsume
+    }
+
+    /// What it gives by itself as the house needs it.
+    pub fn own_help(&self) -> Kw {
+        if self.mode() == BatteryMode::SelfConsume { self.help() } else { Kw::ZERO }
+    }
+
+    /// For a home with no grid meter: what it was told to take, or else what it would give.
+    pub fn estimated_power(&self) -> Kw {
+        self.ordered_power() - self.own_help()
+    }
+
+    /// The command to send now, if any. `planned_need` stands in where the house's need is not measured.
+    pub fn drive(
+        &mut self,
+        wish: Option<BatteryWish>,
+        grant: Grant,
+        planned_need: Kw,
+        limit: Option<Kw>,
+        moment: &Moment,
+    ) -> Option<Command> {
+        let (now, pace) = (moment.now, self.settings.device.pace);
+        let is_starting = wish.is_none() && self.sent.is_none() && !moment.reached(self.reached_at + START_UP);
+        if !self.is_reachable || is_starting {
+            return None;
+        }
+        let order = wish.map(|(mode, _)| {
+            let (mode, power) = match (mode, grant) {
+                (BatteryMode::Charge, Grant::Run(power)) if power <= Kw::ZERO && !self.settings.device.sets_power() => {
+                    (self.within_wear(BatteryMode::Hold, moment), Kw::ZERO)
+                }
+                (_, Grant::Run(power)) => (mode, power),
+                _ => (BatteryMode::SelfConsume, Kw::ZERO),
+            };
+            let target =
+                if mode == BatteryMode::SelfConsume { Kw::ZERO } else { self.need.unwrap_or(planned_need) + power };
+            BatteryCommand { mode, power, grid_target: limit.map_or(target, |limit| target.min(limit)) }
+        });
+        let repeat = if order.is_none() { REPEAT_RELEASE } else { pace.lapses_after.map_or(REPEAT, |lapse| lapse / 2) };
+        let wait = match (self.sent, order) {
+            (None, _) => TimeDelta::zero(),
+            (Some((Command::Battery(old), _)), Some(new)) if old.mode == new.mode => {
+                self.update_after(old, new).unwrap_or(repeat)
+            }
+            (Some((Command::Release, _)), None) => repeat,
+            _ if order.is_none_or(|order| order.mode == BatteryMode::SelfConsume) => TimeDelta::zero(),
+            _ => pace.between_writes,
+        };
+        let due = self.sent.is_none_or(|(_, at)| moment.reached(at + wait));
+        due.then(|| {
+            moment.wake_at(now + repeat);
+            self.send(order, now)
+        })
+    }
+
+    /// A battery keeps its last order, so it is released whether or not this run has given it one.
+    pub fn part(&mut self, now: Time) -> Option<Command> {
+        self.is_reachable.then(|| self.send(None, now))
+    }
+
+    pub fn faults(&self, is_settled: bool) -> Option<Fault> {
+        let words = "The battery's charge is unknown, so it is left to its own logic; check its topics.";
+        (self.charge.get().is_none() && is_settled).then(|| Fault::general("battery_charge_unknown", words))
+    }
+
+    pub fn view(&self) -> BatteryView {
+        BatteryView { charge_percent: self.charge.get(), power_kw: self.power.get(), mode: self.record.mode }
+    }
+
+    pub fn shift(&mut self, by: TimeDelta) {
+        let sent = self.sent.as_mut().map(|(_, at)| at);
+        let times = [sent, self.changed_at.as_mut(), self.ordered_at.as_mut(), Some(&mut self.reached_at)];
+        times.into_iter().flatten().for_each(|time| *time += by);
+        self.power.shift(by);
+        self.charge.shift(by);
+        self.record.wear.shift(by);
+    }
+
+    fn mode(&self) -> BatteryMode {
+        self.record.mode.unwrap_or(BatteryMode::SelfConsume)
+    }
+
+    fn ordered_power(&self) -> Kw {
+        if let Some((Command::Battery(order), _)) = self.sent { order.power } else { Kw::ZERO }
+    }
+
+    fn resting_mode(&self) -> BatteryMode {
+        if self.mode() == BatteryMode::Hold { BatteryMode::Hold } else { BatteryMode::SelfConsume }
+    }
+
+    fn within_wear(&self, mode: BatteryMode, moment: &Moment) -> BatteryMode {
+        let is_allowed = mode == self.mode() || mode == BatteryMode::SelfConsume || self.record.wear.allows(2, moment);
+        if is_allowed { mode } else { self.resting_mode() }
+    }
+
+    fn help(&self) -> Kw {
+        let has_energy = self.charge.get().is_some_and(|charge| charge > self.settings.reserve + HELPS_FROM);
+        if has_energy { self.settings.max_discharge } else { Kw::ZERO }
+    }
+
+    /// How soon after `old` the set point of `new` should follow; none if it is as good as the same.
+    fn update_after(&self, old: BatteryCommand, new: BatteryCommand) -> Option<TimeDelta> {
+        let device = self.settings.device;
+        let change = match device.steering {
+            Steering::Mode => return None,
+            _ if new.power < old.power - POWER_STEP / 2.0 && new.mode == BatteryMode::Charge => {
+                return Some(TimeDelta::zero());
+            }
+            Steering::Power => new.power - old.power,
+            Steering::GridTarget => new.grid_target - old.grid_target,
+        };
+        (change.abs() > NOTABLE).then(|| FASTEST_UPDATE.max(device.pace.between_writes))
+    }
+
+    fn send(&mut self, order: Option<BatteryCommand>, now: Time) -> Command {
+        let (before, command) = (self.mode(), order.map_or(Command::Release, Command::Battery));
+        let is_news = match (self.sent, order) {
+            (Some((Command::Battery(old), _)), Some(new)) => self.update_after(old, new).is_some(),
+            _ => false,
+        };
+        (self.record.mode, self.sent) = (order.map(|order| order.mode), Some((command, now)));
+        if self.mode() != before {
+            self.record.wear.note_change(now);
+            (self.changed_at, self.is_unsaved) = (Some(now), true);
+        }
+        if self.mode() != before || is_news {
+            (self.ordered_at, self.grid_at_order) = (Some(now), self.grid);
+        }
+        command
+    }
+}

@@ -1,0 +1,112 @@
+//! The whole connection, or one phase: what its meter shows, and the steps that it does not show yet.
+
+use chrono::TimeDelta;
+
+use crate::control::moment::Moment;
+use crate::model::time::Time;
+use crate::model::units::Kw;
+
+/// A charger's whole amps exceed its rating by up to this, and meters are no finer.
+pub const SLACK: Kw = Kw(0.05);
+pub const SEVERE: f64 = 1.25;
+/// A reading this near to what was expected shows that the steps have been carried out.
+const AS_EXPECTED: Kw = Kw(0.15);
+/// A car takes this long to reach its current, and its room is kept for it meanwhile.
+const RAMP_UP: TimeDelta = TimeDelta::minutes(1);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Gauge {
+    pub limit: Kw,
+    pub import: Kw,
+    /// None where no meter works, and the import is the forecast plus what the loads should draw.
+    pub read_at: Option<Time>,
+}
+
+/// An unbroken run of readings over a threshold.
+#[derive(Clone, Copy, Debug)]
+pub struct Overload {
+    pub since: Time,
+    pub readings: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct UnseenStep {
+    change: Kw,
+    /// It shows by then, or never.
+    settled_at: Time,
+    is_read_since: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Line {
+    pub gauge: Gauge,
+    /// What the meter should show once the unseen steps have been carried out.
+    expected: Kw,
+    unseen: Vec<UnseenStep>,
+    pub over: Option<Overload>,
+    pub severely_over: Option<Overload>,
+    /// Counts the readings.
+    pub readings: u64,
+}
+
+impl Line {
+    pub fn new(gauge: Gauge, now: Time) -> Self {
+        let mut line =
+            Self { gauge, expected: gauge.import, unseen: Vec::new(), over: None, severely_over: None, readings: 0 };
+        line.count_reading(now);
+        line
+    }
+
+    /// A reading just after a step may or may not show it. Of all that it can mean, the one is taken that is nearest
+    /// to what was expected.
+    pub fn read(&mut self, gauge: Gauge, moment: &Moment) {
+        let is_new = std::mem::replace(&mut self.gauge, gauge) != gauge || gauge.read_at.is_none();
+        if is_new {
+            self.count_reading(moment.now);
+        }
+        self.unseen.retain_mut(|step| {
+            step.is_read_since |= is_new;
+            match gauge.read_at {
+                Some(read_at) if step.change < Kw::ZERO => read_at < step.settled_at,
+                _ => !(step.is_read_since && moment.reached(step.settled_at)),
+            }
+        });
+        let unseen = |part: fn(Kw, Kw) -> Kw| self.unseen.iter().map(|step| part(step.change, Kw::ZERO)).sum::<Kw>();
+        self.expected = self.expected.max(gauge.import + unseen(Kw::min)).min(gauge.import + unseen(Kw::max));
+        if is_new && (self.expected - gauge.import).abs() < AS_EXPECTED {
+            (self.expected, self.unseen) = (gauge.import, Vec::new());
+        }
+    }
+
+    pub fn note_step(&mut self, change: Kw, settles_in: TimeDelta, now: Time) {
+        if change != Kw::ZERO {
+            let settled_at = now + if change > Kw::ZERO { settles_in.max(RAMP_UP) } else { settles_in };
+            self.unseen.push(UnseenStep { change, settled_at, is_read_since: false });
+            self.expected += change;
+        }
+    }
+
+    /// What may still start under `share` of the limit.
+    pub fn room(&self, share: f64) -> Kw {
+        self.gauge.limit * share - self.expected
+    }
+
+    /// What is over the limit, and is not already being given up.
+    pub fn excess(&self) -> Kw {
+        self.expected.min(self.gauge.import) - self.gauge.limit
+    }
+
+    /// The meter has had its chance to show all that was given up.
+    pub fn is_settled(&self) -> bool {
+        self.unseen.iter().all(|step| step.change > Kw::ZERO)
+    }
+
+    fn count_reading(&mut self, now: Time) {
+        self.readings += 1;
+        for (overload, share) in [(&mut self.over, 1.0), (&mut self.severely_over, SEVERE)] {
+            let (since, readings) = overload.map_or((now, 0), |known| (known.since, known.readings));
+            let is_over = self.gauge.read_at.is_some() && self.gauge.import > self.gauge.limit * share + SLACK;
+            *overload = is_over.then_some(Overload { since, readings: readings.saturating_add(1) });
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! Keeping apart the loads of a group, and handing a shared device to the load that needs it.
+//!
+//! A plan already keeps them apart. This holds in the moments that no plan foresaw, such as a fast charge.
+
+use super::appliance::Appliance;
+use super::guard::Claim;
+use super::wish::Order;
+
+/// For each load, the stronger rival that runs in its place.
+pub fn rivals(appliances: &[Appliance], claims: &[Claim]) -> Vec<Option<usize>> {
+    let mut order: Vec<usize> = (0..appliances.len()).filter(|index| claims[*index].wish.is_some()).collect();
+    order.sort_by_key(|index| {
+        (claims[*index].standing, claims[*index].rank, !claims[*index].is_pressing, !claims[*index].is_on)
+    });
+    let (mut rivals, mut running) = (vec![None; appliances.len()], Vec::<usize>::new());
+    for index in order {
+        let load = &appliances[index].base.load;
+        let rival = running.iter().copied().find(|other| appliances[*other].base.load.excludes(load));
+        match rival.filter(|_| !claims[index].standing.is_protected()) {
+            Some(rival) => rivals[index] = Some(rival),
+            // What does not answer holds nobody up, unless it is the very device that the other needs.
+            None if !claims[index].answers && load.shared_device.is_none() => {}
+            None => running.push(index),
+        }
+    }
+    rivals
+}
+
+/// Gives each shared device to the load that is to run, or else to one that is there.
+pub fn hand_over(appliances: &mut [Appliance], is_to_run: impl Fn(usize) -> bool) {
+    for index in 0..appliances.len() {
+        let base = &appliances[index].base;
+        let is_holder =
+            |other: &Appliance| other.base.load.shares_device_with(&base.load) && !other.base.switch.record.is_lent;
+        let Some(holder) = appliances.iter().position(is_holder).filter(|holder| *holder != index) else { continue };
+        let is_idle = appliances[holder].base.is_away && !base.is_away;
+        if !is_to_run(holder)
+            && (is_to_run(index) || is_idle)
+            && let Ok([taker, giver]) = appliances.get_disjoint_mut([index, holder])
+        {
+            std::mem::swap(&mut taker.base.switch, &mut giver.base.switch);
+            std::mem::swap(&mut taker.base.switch.abilities, &mut giver.base.switch.abilities);
+            (taker.base.is_unsaved, giver.base.order) = (true, Order::Off);
+        }
+    }
+}
+
+/// After a start or new settings: sees that exactly one of the loads that share a device has it.
+pub fn assign(appliances: &mut [Appliance]) {
+    for index in 0..appliances.len() {
+        let load = appliances[index].base.load.clone();
+        let holds = |other: &Appliance| other.base.load.shares_device_with(&load) && !other.base.switch.record.is_lent;
+        let first_holder = appliances.iter().position(holds);
+        appliances[index].base.switch.record.is_lent = first_holder.is_some_and(|holder| holder != index);
+    }
+}
