@@ -82,16 +82,16 @@ impl<'a> Replay<'a> {
     pub fn start(&mut self, stretch: Span) {
         let (now, settings) = (stretch.start, self.settings);
         let recalled = Recalled {
-            forecast: std::mem::take(&mut self.rig.stored.forecast),
-            rows: self.rig.journal.rows.values().copied().collect(),
+            forecast: std::mem::take(&mut self.rig.disk.documents.forecast),
+            rows: self.rig.disk.rows.values().copied().collect(),
             ..Recalled::default()
         };
-        let rows = std::mem::take(&mut self.rig.journal.rows);
+        let rows = std::mem::take(&mut self.rig.disk.rows);
         self.rig = Rig::new(settings.clone(), home(settings, self.rig.home.battery_charge().unwrap_or_default(), now));
         self.rig.controller = Controller::new(settings.clone(), recalled, now);
         self.rig.controller.waive_jobs_across(stretch.start);
         self.rig.controller.waive_jobs_across(stretch.end);
-        (self.rig.journal.rows, self.rig.report_every) = (rows, settings.reading_life / 2);
+        (self.rig.disk.rows, self.rig.report_every) = (rows, settings.reading_life / 2);
         (self.known_until, self.totals) = (now - PRICE_HISTORY, Flows::default());
         self.supply(Span::starting(now, TimeDelta::days(1)));
         self.publish();
@@ -112,7 +112,7 @@ impl<'a> Replay<'a> {
         let journal = &mut self.rig.journal;
         self.plans += std::mem::take(&mut journal.plans);
         journal.commands.clear();
-        journal.rows.retain(|start, _| *start + ROWS_KEPT > day.span.end);
+        self.rig.disk.rows.retain(|start, _| *start + ROWS_KEPT > day.span.end);
         self.rig.home.forget_past();
         slots
     }
@@ -138,7 +138,9 @@ impl<'a> Replay<'a> {
 
     /// As of the last `stop`.
     pub fn accuracy(&self) -> Accuracy {
-        Forecaster::new(self.settings.zone, None, Kw::ZERO).with_state(self.rig.stored.forecast.clone()).accuracy()
+        Forecaster::new(self.settings.zone, None, Kw::ZERO)
+            .with_state(self.rig.disk.documents.forecast.clone())
+            .accuracy()
     }
 
     fn live_quarter(&mut self, quarter: &Quarter) -> Slot {

@@ -16,8 +16,9 @@ impl Daemon {
                     self.board.refresh_at_once();
                 }
                 Action::Send(subject, command) => {
-                    self.starts.overrule(&self.config, &subject, command);
-                    if command.is_start() && self.archive.is_coming(self.archive.latest()) {
+                    if self.starts.note(&self.config, &subject, command)
+                        && self.archive.is_coming(self.archive.latest())
+                    {
                         self.starts.add(self.archive.latest(), subject, command);
                     } else {
                         self.links.send(subject, command);
@@ -37,7 +38,7 @@ impl Daemon {
         for action in actions {
             match action {
                 Action::Send(subject, command) => {
-                    self.starts.overrule(&self.config, &subject, command);
+                    self.starts.note(&self.config, &subject, command);
                     self.links.send(subject, command);
                 }
                 other => self.carry_out(vec![other]),

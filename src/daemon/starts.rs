@@ -1,36 +1,50 @@
 //! Starts that wait for their save, so that after a crash nothing runs that the stored state does not know of.
 
+use std::collections::BTreeSet;
+
 use super::archive::SaveId;
 use crate::config::Config;
 use crate::model::device::{Command, Subject};
 
-/// At most one for each device, oldest first.
 #[derive(Debug, Default)]
-pub struct WaitingStarts(Vec<(SaveId, Subject, Command)>);
+pub struct WaitingStarts {
+    /// At most one for each device, oldest first.
+    waiting: Vec<(SaveId, Subject, Command)>,
+    /// The devices whose last command was to be on.
+    told_on: BTreeSet<Subject>,
+}
 
 impl WaitingStarts {
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.waiting.is_empty()
+    }
+
+    /// Notes `command`, and drops the start that it makes stale. Returns whether it is a start itself.
+    /// A new current for a charger that is on is none, as it may be making room.
+    pub fn note(&mut self, config: &Config, subject: &Subject, command: Command) -> bool {
+        if command == Command::Query {
+            return false;
+        }
+        let (own, before) = (device(config, subject), self.waiting.len());
+        self.waiting.retain(|(_, waiting, _)| device(config, waiting) != own);
+        if !command.is_start() {
+            self.told_on.remove(&own);
+            return false;
+        }
+        self.told_on.insert(own) || self.waiting.len() < before
     }
 
     pub fn add(&mut self, save: SaveId, subject: Subject, start: Command) {
-        self.0.push((save, subject, start));
-    }
-
-    /// Drops the start that a later `command` makes stale. A query changes nothing, and so leaves it.
-    pub fn overrule(&mut self, config: &Config, subject: &Subject, command: Command) {
-        if command != Command::Query {
-            self.0.retain(|(_, waiting, _)| device(config, waiting) != device(config, subject));
-        }
+        self.waiting.push((save, subject, start));
     }
 
     pub fn forget(&mut self, subjects: &[Subject]) {
-        self.0.retain(|(_, subject, _)| !subjects.contains(subject));
+        self.waiting.retain(|(_, subject, _)| !subjects.contains(subject));
     }
 
     /// Takes out those whose save is no longer coming.
     pub fn take_due(&mut self, is_coming: impl Fn(SaveId) -> bool) -> Vec<(Subject, Command)> {
-        let due = self.0.extract_if(.., |(save, ..)| !is_coming(*save));
+        let due = self.waiting.extract_if(.., |(save, ..)| !is_coming(*save));
         due.map(|(_, subject, start)| (subject, start)).collect()
     }
 }
@@ -60,10 +74,13 @@ mod tests {
         let survives = |id: &str, command| {
             let mut starts = WaitingStarts::default();
             starts.add(SaveId::default(), Subject::Load("van".into()), ON);
-            starts.overrule(&config, &Subject::Load(id.into()), command);
+            starts.note(&config, &Subject::Load(id.into()), command);
             !starts.take_due(|_| false).is_empty()
         };
         assert!(survives("van", Command::Query) && survives("taxi", Command::Off));
         assert!([ON, Command::Off, Command::Release].iter().all(|it| !survives("van", *it) && !survives("bus", *it)));
+
+        let (mut starts, van) = (WaitingStarts::default(), Subject::Load("van".into()));
+        assert_eq!([ON, ON, Command::Off, ON].map(|it| starts.note(&config, &van, it)), [true, false, false, true]);
     }
 }

@@ -6,7 +6,7 @@ use std::path::Path;
 use serde_json::Value;
 use tempfile::{TempDir, tempdir};
 
-use super::archive::recall;
+use super::disk::recall;
 use crate::config::Config;
 use crate::control::view::LoadView;
 use crate::control::{Controller, Event, Mode};
@@ -74,7 +74,8 @@ impl Upgraded {
             fs::write(folder.path().join(name), fs::read(Path::new(FIXTURE).join(name)).unwrap()).unwrap();
         }
         let config = Config::load(&folder.path().join("home.toml")).unwrap();
-        let store = Store::open_for_daemon(&config.home.state_dir).unwrap();
+        let mut store = Store::claim(&config.home.state_dir).unwrap();
+        store.prepare().unwrap();
         let (recalled, unreadable) = recall(&store).unwrap();
         assert_eq!(unreadable, []);
         let mut home = home_as_left(&config);
@@ -182,7 +183,7 @@ fn the_ledger_keeps_its_old_rows_and_goes_on_without_a_gap() {
     let imported = |store: &Store| store.rows(ALL_TIME).unwrap().iter().map(|row| row.import_wh).sum::<i64>();
     let (old_rows, old_import) = (store.rows(ended).unwrap(), imported(&store));
     rig.send(Event::Flush);
-    store.save(&[], &rig.journal.rows.values().copied().collect::<Vec<Row>>()).unwrap();
+    store.save(&[], &rig.disk.rows.values().copied().collect::<Vec<Row>>()).unwrap();
     assert_eq!(old_rows.len(), 45);
     assert_eq!(store.rows(ended).unwrap(), old_rows);
     let (booked, truth) = ((imported(&store) - old_import) as f64, rig.home.truth().import.watt_hours());

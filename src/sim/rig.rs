@@ -16,8 +16,6 @@ use crate::planner::Stop;
 pub struct Journal {
     pub commands: Vec<(Time, Subject, Command)>,
     pub jobs: Vec<JobOutcome>,
-    /// The ledger as it is stored.
-    pub rows: BTreeMap<Time, Row>,
     pub plans: usize,
     pub refreshes: usize,
 }
@@ -31,8 +29,7 @@ pub struct Rig {
     pub report_every: TimeDelta,
     /// How far the controller's clock is ahead of the true time.
     pub clock_error: TimeDelta,
-    /// What a restart would find, but for the rows.
-    pub stored: Recalled,
+    pub disk: Disk,
     pub link_up: bool,
     reported: Vec<(Subject, Reading)>,
     next_report: Time,
@@ -48,7 +45,7 @@ impl Rig {
             journal: Journal::default(),
             report_every: TimeDelta::minutes(5),
             clock_error: TimeDelta::zero(),
-            stored: Recalled::default(),
+            disk: Disk::default(),
             link_up: false,
             reported: Vec::new(),
             next_report: now,
@@ -93,7 +90,7 @@ impl Rig {
             let (mut addressed, mut planned) = (Vec::new(), None);
             for action in queue.drain(..) {
                 match action {
-                    Action::Save(checkpoint) => self.store(*checkpoint),
+                    Action::Save(checkpoint) => self.disk.store(*checkpoint),
                     Action::Send(subject, command) if self.link_up => {
                         self.home.apply(&subject, command);
                         self.journal.commands.push((self.home.now(), subject.clone(), command));
@@ -113,17 +110,6 @@ impl Rig {
             for event in events {
                 queue.extend(self.controller.handle(self.clock(), event));
             }
-        }
-    }
-
-    fn store(&mut self, checkpoint: Checkpoint) {
-        self.stored.state = checkpoint.state;
-        self.journal.rows.extend(checkpoint.rows.into_iter().map(|row| (row.start, row)));
-        if let Some(market) = checkpoint.market {
-            self.stored.market = market;
-        }
-        if let Some(forecast) = checkpoint.forecast {
-            self.stored.forecast = forecast;
         }
     }
 
@@ -151,7 +137,8 @@ impl Rig {
 #[derive(Debug, Default)]
 pub struct Disk {
     pub rows: BTreeMap<Time, Row>,
-    documents: Recalled,
+    /// All but the rows.
+    pub documents: Recalled,
 }
 
 impl Disk {

@@ -130,7 +130,7 @@ fn rows_of_the_first_format_read_the_same_before_and_after_the_upgrade() {
     assert_eq!(Store::open_read_only(dir.path()).unwrap().rows(ALL_TIME).unwrap(), [old]);
     assert_eq!(files(dir.path()), before);
 
-    let mut store = Store::open_for_daemon(dir.path()).unwrap();
+    let mut store = open_for_daemon(dir.path()).unwrap();
     assert_eq!(store.rows(ALL_TIME).unwrap(), [old]);
     store.save(&[], &[old, row(1)]).unwrap();
     assert_eq!(Store::open_read_only(dir.path()).unwrap().rows(ALL_TIME).unwrap(), [old, row(1)]);

@@ -138,7 +138,10 @@ async fn problem(State(api): State<Api>) -> Reply<Response> {
     Ok(Json(&solved.0).into_response())
 }
 
-async fn ledger_json(State(api): State<Api>, query: Result<Query<LedgerQuery>, QueryRejection>) -> Reply<Json<LedgerReport>> {
+async fn ledger_json(
+    State(api): State<Api>,
+    query: Result<Query<LedgerQuery>, QueryRejection>,
+) -> Reply<Json<LedgerReport>> {
     api.ledger(query).await.map(Json)
 }
 

@@ -25,7 +25,7 @@ use super::home::{Act, Habits, Home, HomeSpec, LoadTruth};
 use super::rig::Rig;
 use crate::config::Config;
 use crate::control::view::LoadView;
-use crate::control::{Action, Controller, Ending, Event, LoadRequest, Recalled, Refusal, Request};
+use crate::control::{Action, Controller, Ending, Event, LoadRequest, Refusal, Request};
 use crate::ledger::{Grouping, ReportBuilder, Totals};
 use crate::model::calendar::resolve;
 use crate::model::device::{BatteryMode, Command, Reading, Subject};
@@ -198,10 +198,7 @@ impl Scene {
     /// Like `kill -9`: all that was not saved is gone, and the home goes on alone for `downtime`.
     fn crash(&mut self, downtime: TimeDelta) -> &mut Self {
         self.rig.home.advance(self.now() + downtime);
-        let state = serde_json::from_str(&serde_json::to_string(&self.rig.stored.state).unwrap()).unwrap();
-        let recalled =
-            Recalled { state, rows: self.rig.journal.rows.values().copied().collect(), ..self.rig.stored.clone() };
-        self.rig.controller = Controller::new(self.config.settings(), recalled, self.rig.clock());
+        self.rig.controller = Controller::new(self.config.settings(), self.rig.disk.recall(), self.rig.clock());
         self.rig.link_up = false;
         self.rig.send(Event::Wake);
         self.link(true)
@@ -281,7 +278,7 @@ impl Scene {
     fn ledger(&mut self) -> Totals {
         self.rig.send(Event::Flush);
         let mut report = ReportBuilder::new(self.config.home.zone, "EUR", Grouping::Day);
-        self.rig.journal.rows.values().for_each(|row| report.add(row));
+        self.rig.disk.rows.values().for_each(|row| report.add(row));
         report.finish().total
     }
 }

@@ -219,10 +219,11 @@ fn shifting_saves_what_the_price_gap_says_and_nothing_on_a_flat_tariff() {
 #[test]
 fn two_months_leave_the_stored_state_as_small_as_a_week_does() {
     let mut scene = evening(&[NIGHT_TARIFF, "[planner]\nslot_minutes = 60", METER, BOILER, DISHWASHER]);
-    let sizes = [7, 60]
-        .map(|number| serde_json::to_string(&scene.until(day(number, "17:00:00")).rig.stored.state).unwrap().len());
+    let sizes = [7, 60].map(|number| {
+        serde_json::to_string(&scene.until(day(number, "17:00:00")).rig.disk.documents.state).unwrap().len()
+    });
     assert!(sizes[1] < sizes[0] + 200 && sizes[1] < 6000, "{sizes:?}");
-    assert!(scene.rig.stored.state.ledger.rows_needed().start > day(40, "00:00:00"));
+    assert!(scene.rig.disk.documents.state.ledger.rows_needed().start > day(40, "00:00:00"));
 }
 
 #[test]

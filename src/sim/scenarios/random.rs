@@ -134,7 +134,7 @@ proptest! {
         }
         let total = scene.pass(minutes(30)).ledger();
         prop_assert!((total.import_kwh - scene.rig.home.truth().import).0.abs() < 0.1, "{total:?}");
-        let rows = scene.rig.journal.rows.values();
+        let rows = scene.rig.disk.rows.values();
         let cost: f64 = rows.map(|row| row.import_wh as f64 / 1000.0 * row.import_price.price.0).sum();
         prop_assert!((cost - total.import_cost.0).abs() < 1e-6 && (total.import_cost - total.export_credit - total.net_cost).0.abs() < 1e-9);
     }

@@ -15,7 +15,10 @@ mod world;
 use std::ops::Range;
 use std::sync::Mutex;
 
-use run::Run;
+use crate::control::Action;
+use crate::model::device::{Command, Subject};
+use judges::Invariant;
+use run::{Run, Sabotage};
 
 const USUAL_SEEDS: Range<u64> = 0..36;
 const LINES_SHOWN: usize = 80;
@@ -51,4 +54,44 @@ fn unruly_homes_keep_every_invariant() {
     failures.iter().for_each(|(seed, violation, _)| println!("seed {seed}: {violation}"));
     println!("{count} home-weeks, {} with a violation", failures.len());
     assert!(failures.is_empty());
+}
+
+/// Replaces each command with what `change` makes of it.
+fn with_commands(actions: Vec<Action>, change: fn(&Subject, Command) -> Option<Command>) -> Vec<Action> {
+    let each = |action| match action {
+        Action::Send(subject, command) => change(&subject, command).map(|command| Action::Send(subject, command)),
+        other => Some(other),
+    };
+    actions.into_iter().filter_map(each).collect()
+}
+
+#[test]
+fn each_judge_notices_a_controller_that_breaks_its_invariant() {
+    let never_off: Sabotage =
+        |actions| with_commands(actions, |_, command| (command != Command::Off).then_some(command));
+    let never_on: Sabotage = |actions| with_commands(actions, |_, command| (!command.is_start()).then_some(command));
+    let never_released: Sabotage =
+        |actions| with_commands(actions, |_, command| (command != Command::Release).then_some(command));
+    let off_for_a_query: Sabotage =
+        |actions| with_commands(actions, |_, it| Some(if it == Command::Query { Command::Off } else { it }));
+    let no_rows: Sabotage = |mut actions| {
+        for action in &mut actions {
+            if let Action::Save(checkpoint) = action {
+                checkpoint.rows.clear();
+            }
+        }
+        actions
+    };
+    for (invariant, sabotage) in [
+        (Invariant::Fuse, never_off),
+        (Invariant::Deadline, never_on),
+        (Invariant::Cycle, off_for_a_query),
+        (Invariant::Wear, off_for_a_query),
+        (Invariant::LettingGo, never_released),
+        (Invariant::Books, no_rows),
+        (Invariant::Quiet, never_on),
+    ] {
+        let breaks_it = |seed| Run::new(seed, sabotage).live().is_err_and(|violation| violation.invariant == invariant);
+        assert!(USUAL_SEEDS.into_iter().any(breaks_it), "{invariant:?}");
+    }
 }
