@@ -57,3 +57,28 @@ fn no_edge_names_a_module_that_it_must_not_know() {
     let found = rules.map(naming).concat();
     assert!(found.is_empty(), "{}", found.join("\n"));
 }
+
+#[test]
+fn only_the_kinds_tell_loads_apart_and_only_the_view_reads_a_reason() {
+    let names_a_kind = offences(&["control"], |_, line| {
+        ["LoadKind", ".car()", ".cycle()", ".tank()"].iter().any(|it| line.contains(it))
+    });
+    let reads_a_reason =
+        offences(&["control"], |_, line| line.contains("wish.reason") || line.contains("usual.reason"));
+    for (found, home) in [(names_a_kind, "control/kinds/mod.rs"), (reads_a_reason, "control/view/reason.rs")] {
+        assert!(!found.is_empty() && found.iter().all(|place| place.contains(home)), "{}", found.join("\n"));
+    }
+}
+
+#[test]
+fn the_manual_lists_exactly_the_fault_codes_that_are_raised() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let texts = sources(&root.join("src")).into_iter().filter(|file| !file.to_string_lossy().contains("tests"));
+    let code: String = texts.filter_map(|file| fs::read_to_string(file).ok()).collect();
+    let manual = fs::read_to_string(root.join("docs/faults.md")).unwrap();
+    let listed: Vec<&str> = manual.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next()).collect();
+    assert!(listed.iter().all(|name| code.contains(&format!("\"{name}\""))), "{listed:?}");
+    let calls = ["Fault::general(", "Fault::about("].into_iter().flat_map(|call| code.split(call).skip(1));
+    let raised = calls.filter_map(|rest| rest.trim_start().strip_prefix('"')?.split('"').next());
+    assert_eq!(raised.filter(|name| !listed.contains(name)).collect::<Vec<_>>(), [""; 0]);
+}
