@@ -21,7 +21,7 @@ pub struct House {
     /// A meter that jitters and then repeats itself is stuck, and its repeats are no readings.
     pub meter_jitters: bool,
     last_grid: Option<Kw>,
-    is_repeating: bool,
+    repeats: u32,
     small_changes: u32,
     silence: Streak,
     listening: Streak,
@@ -36,13 +36,13 @@ impl House {
     pub fn hear(&mut self, subject: &Subject, reading: Reading, now: Time) -> bool {
         match (subject, reading) {
             (Subject::Grid, Reading::Power(power)) => self.hear_grid(power, now),
-            (Subject::Grid, Reading::PhaseCurrent { phase, current }) if !self.is_repeating => {
+            (Subject::Grid, Reading::PhaseCurrent { phase, current }) if self.repeats == 0 => {
                 self.phases.get_mut(phase).into_iter().for_each(|sensed| sensed.set(current, now));
             }
             (Subject::Pv, Reading::Power(power)) => self.pv.set(power, now),
             _ => {}
         }
-        !(self.is_repeating && matches!((subject, reading), (Subject::Grid, Reading::Power(_))))
+        !(self.repeats > 0 && matches!((subject, reading), (Subject::Grid, Reading::Power(_))))
     }
 
     fn hear_grid(&mut self, power: Kw, now: Time) {
@@ -51,9 +51,12 @@ impl House {
         let is_small = is_soon && change.is_some_and(|change| change > Kw::ZERO && change < A_LITTLE);
         self.small_changes = if is_small { self.small_changes.saturating_add(1) } else { 0 };
         self.meter_jitters |= self.small_changes >= JITTERS_AFTER && change <= Some(FINE);
+        // A meter that rests and then moves again is coarser than it seemed.
+        self.meter_jitters &= self.repeats < JITTERS_AFTER || change == Some(Kw::ZERO);
         // An inverter that holds the grid at zero may show exactly that for hours.
-        self.is_repeating = self.meter_jitters && change == Some(Kw::ZERO) && power != Kw::ZERO;
-        if !self.is_repeating {
+        let is_repeat = self.meter_jitters && change == Some(Kw::ZERO) && power != Kw::ZERO;
+        self.repeats = if is_repeat { self.repeats.saturating_add(1) } else { 0 };
+        if !is_repeat {
             self.grid.set(power, now);
         }
     }

@@ -33,8 +33,9 @@ pub enum Origin {
 pub enum Ending {
     Met,
     Missed,
-    /// Nobody is let down: it was cancelled or optional, the car was away, or it became known too late.
+    /// Nobody is let down: it was optional, the car was away, or it became known too late.
     Waived,
+    Cancelled,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -85,6 +85,7 @@ impl Controller {
                 settings.zone,
                 state.loads.remove(&load.id).unwrap_or_default(),
                 settings.dry_run,
+                now,
             )
         });
         let mut controller = Self {

@@ -25,7 +25,7 @@ impl Controller {
             for span in appliance.routine_from(time).into_iter().filter(|span| span.start < time) {
                 appliance
                     .base
-                    .add_job(Job { ending: Some(Ending::Waived), ..Job::new(Origin::Routine, span, span.start) });
+                    .add_job(Job { ending: Some(Ending::Cancelled), ..Job::new(Origin::Routine, span, span.start) });
             }
         }
     }

@@ -20,7 +20,9 @@ impl Controller {
         let actions = self.part(now, |subject| settings.dry_run || !is_switched(subject) || rewired.contains(subject));
         for subject in rewired {
             match subject {
-                Subject::Load(id) => self.appliance_mut(id).into_iter().for_each(Appliance::forget_device),
+                Subject::Load(id) => {
+                    self.appliance_mut(id).into_iter().for_each(|appliance| appliance.forget_device(now))
+                }
                 Subject::Battery => self.battery.iter_mut().for_each(HomeBattery::forget_device),
                 Subject::Grid | Subject::Pv => {}
             }
@@ -38,18 +40,20 @@ impl Controller {
         let mut before: Vec<Option<Appliance>> = self.appliances.drain(..).map(Some).collect();
         for (load, position) in settings.loads.iter().zip(positions) {
             let mut known = position.and_then(|position| before[position].take());
-            known.iter_mut().for_each(|appliance| appliance.reconfigure(load.clone(), settings.zone, settings.dry_run));
-            self.appliances.push(
-                known.unwrap_or_else(|| {
-                    Appliance::new(load.clone(), settings.zone, Default::default(), settings.dry_run)
-                }),
-            );
+            known
+                .iter_mut()
+                .for_each(|appliance| appliance.reconfigure(load.clone(), settings.zone, settings.dry_run, now));
+            self.appliances.push(known.unwrap_or_else(|| {
+                Appliance::new(load.clone(), settings.zone, Default::default(), settings.dry_run, now)
+            }));
         }
         sharing::assign(&mut self.appliances);
         self.battery = settings.battery.map(|battery| match self.battery.take() {
             Some(known) => known.with_settings(battery),
             None => HomeBattery::new(battery, Default::default(), now),
         });
+        // The meter may be another one now.
+        self.house.meter_jitters = false;
         self.forecaster = bookkeeping::forecaster(&settings, self.forecaster.state().clone());
         self.ledger.reconfigure(bookkeeping::ledger_settings(&settings));
         (self.surplus, self.nightly_at, self.settings) = (Default::default(), None, settings);

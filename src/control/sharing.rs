@@ -12,10 +12,18 @@ pub fn rivals(appliances: &[Appliance], claims: &[Claim]) -> Vec<Option<usize>> 
     order.sort_by_key(|index| {
         (claims[*index].standing, claims[*index].rank, !claims[*index].is_pressing, !claims[*index].is_on)
     });
-    let (mut rivals, mut running) = (vec![None; appliances.len()], Vec::<usize>::new());
+    let is_beyond_control = |index: &usize| {
+        let base = &appliances[*index].base;
+        base.is_drawing
+            && base.load.group.is_some()
+            && (base.wish.order == Order::Release || base.switch.has_failed_to_open())
+    };
+    let mut running: Vec<usize> = (0..appliances.len()).filter(is_beyond_control).collect();
+    let mut rivals = vec![None; appliances.len()];
     for index in order {
         let load = &appliances[index].base.load;
-        let rival = running.iter().copied().find(|other| appliances[*other].base.load.excludes(load));
+        let rival =
+            running.iter().copied().find(|other| *other != index && appliances[*other].base.load.excludes(load));
         match rival.filter(|_| !claims[index].standing.is_protected()) {
             Some(rival) => rivals[index] = Some(rival),
             // What does not answer holds nobody up, unless it is the very device that the other needs.

@@ -44,8 +44,10 @@ impl Appliance {
         let plans = schedule.into_iter().flat_map(|schedule| schedule.jobs_of(&load.id));
         let is_still_owed = |plan: &&JobPlan| {
             let mut known = base.jobs.iter().filter(|job| Some(job.key) == plan.key);
-            plan.shortfall.as_ref().is_some_and(|shortfall| shortfall.deadline > moment.now)
-                && known.all(|job| job.is_open() && !base.is_done(job) && self.is_owed(job))
+            plan.shortfall.as_ref().is_some_and(|shortfall| {
+                shortfall.deadline > moment.now
+                    && shortfall.missing > (load.power * NOTABLY_LATE).max(self.kind.tolerance())
+            }) && known.all(|job| job.is_open() && !base.is_done(job) && self.is_owed(job))
         };
         let foreseen = self.shortfalls(plans.filter(is_still_owed), moment.now);
         if foreseen.is_empty() {
@@ -73,7 +75,7 @@ impl Appliance {
         let (end, deadline) = (now + self.work_left(job), job.span.end);
         let is_owed =
             self.is_owed(job) && self.base.mode() == Mode::Auto && self.was_feasible(job, step) && !job.is_met();
-        (is_owed && end > deadline + NOTABLY_LATE).then(|| {
+        (is_owed && end > deadline + NOTABLY_LATE.max(self.kind.tolerance() / self.base.load.power)).then(|| {
             let clock = words::clock(self.base.zone, deadline, now);
             let tense = if now < deadline { "will not be" } else { "was not" };
             Fault::about("job_late", &self.base.load, format!("{tense} ready at {clock}."))

@@ -13,6 +13,8 @@ use crate::model::units::Kwh;
 const ABANDONED_AFTER: TimeDelta = TimeDelta::days(1);
 /// What is used this near the deadline, such as the water for a shower, is what the job was for.
 const IN_USE_FROM: TimeDelta = TimeDelta::hours(1);
+/// A window that now ends this much later than its closed job is a new one, and no mere correction.
+const ANOTHER_DEADLINE: TimeDelta = TimeDelta::hours(4);
 const CLOSED_DAYS_KEPT: usize = 2;
 
 impl Appliance {
@@ -24,12 +26,16 @@ impl Appliance {
     }
 
     /// The job on record for this span of the routine. Overlap is enough, so that an edited window repeats nothing.
-    pub fn routine_job(&self, span: Span) -> Option<usize> {
-        self.base.jobs.iter().position(|job| {
+    pub fn routine_job(&self, span: Span, now: Time) -> Option<usize> {
+        let is_the_same = |job: &Job| {
             let shared = job.span.overlap(span) * 2;
+            let is_past = !job.is_open() && job.span.end <= now && job.span.end + ANOTHER_DEADLINE <= span.end;
             job.key.origin == Origin::Routine
+                && !is_past
                 && (job.span.start == span.start || shared > job.span.length().min(span.length()))
-        })
+        };
+        let same = self.base.jobs.iter().enumerate().filter(|(_, job)| is_the_same(job));
+        same.min_by_key(|(_, job)| (!job.is_open(), job.under_way)).map(|(index, _)| index)
     }
 
     /// How long `job` still has to run at the load's full power.
@@ -59,8 +65,11 @@ impl Appliance {
 
     /// A follower may start when the run time is over, although a cycle's plug stays on for its margin.
     pub fn holds_up(&self, span: Span) -> bool {
+        let will_run = !self.base.is_away
+            && !self.base.switch.is_failing()
+            && self.base.manual.is_none_or(|manual| manual.until.is_some() || manual.mode == Mode::On);
         let is_unfinished = |job: &Job| !self.base.is_done(job) || (job.under_way && self.kind.is_at_work(&self.base));
-        self.job_leading(span).is_some_and(|job| job.is_open() && !self.base.is_away && is_unfinished(job))
+        self.job_leading(span).is_some_and(|job| job.is_open() && is_unfinished(job) && (job.under_way || will_run))
     }
 
     /// After the clock was set back: drops the jobs that were opened on a date that has not come.
@@ -74,7 +83,7 @@ impl Appliance {
             self.base.routine = Some(self.routine_from(now).first().copied());
         }
         let present = self.base.present_routine().filter(|span| moment.reached(span.start));
-        let known = present.and_then(|span| self.routine_job(span));
+        let known = present.and_then(|span| self.routine_job(span, now));
         // Its window was moved or removed, or the clock was wrong.
         let is_orphan = |(index, job): &(usize, &Job)| {
             job.key.origin == Origin::Routine
@@ -91,11 +100,13 @@ impl Appliance {
         if let Some(job) = known.map(|index| &mut self.base.jobs[index]) {
             job.span = span;
             // It was closed by a clock that ran ahead.
-            job.ending.take_if(|ending| *ending == Ending::Missed);
+            job.ending.take_if(|ending| matches!(ending, Ending::Missed | Ending::Waived));
         } else {
             // Woken a moment after the opening, the job has still had its whole window.
             let since = if now - span.start < TimeDelta::minutes(1) { span.start } else { now };
-            self.base.add_job(Job::new(Origin::Routine, span, since));
+            let job = Job::new(Origin::Routine, span, since);
+            self.base.jobs.retain(|old| old.key != job.key);
+            self.base.add_job(job);
         }
     }
 
@@ -107,6 +118,7 @@ impl Appliance {
             let need = self.kind.need(&self.base, &self.base.jobs[index], moment.now);
             let job = &mut self.base.jobs[index];
             job.need = Some(need);
+            job.hurried &= !job.is_met();
             job.last_met = if job.is_met() && job.done > Kwh::ZERO { Some(moment.now) } else { job.last_met };
             self.base.jobs[index].under_way = self.kind.is_under_way(&self.base, &self.base.jobs[index], moment);
         }
@@ -143,7 +155,7 @@ impl Appliance {
 
     fn verdict(&self, job: &Job, step: SlotLength) -> Ending {
         // A relay that answers a second late must not raise an alarm.
-        let nearly = (job.size() * 0.02).max(self.base.load.power * TimeDelta::minutes(1));
+        let nearly = (job.size() * 0.02).max(self.base.load.power * TimeDelta::minutes(1)).max(self.kind.tolerance());
         if job.is_met() || (job.done > Kwh::ZERO && job.remaining() <= nearly) {
             Ending::Met
         } else if self.is_owed(job) && self.base.mode() == Mode::Auto && self.was_feasible(job, step) {

@@ -42,19 +42,19 @@ pub struct Appliance {
 }
 
 impl Appliance {
-    pub fn new(load: Load, zone: Tz, state: LoadState, dry_run: bool) -> Self {
+    pub fn new(load: Load, zone: Tz, state: LoadState, dry_run: bool, now: Time) -> Self {
         let load = prepare(load, dry_run);
         let mut appliance = Self {
             kind: kinds::build(&load, &state.kind),
             is_imagined: state.imagined,
             base: Base::new(load, zone, state),
         };
-        appliance.set_imagined(dry_run);
+        appliance.set_imagined(dry_run, now);
         appliance
     }
 
     /// Takes new settings without disturbing the work in hand.
-    pub fn reconfigure(&mut self, load: Load, zone: Tz, dry_run: bool) {
+    pub fn reconfigure(&mut self, load: Load, zone: Tz, dry_run: bool, now: Time) {
         let load = prepare(load, dry_run);
         // Run time is counted as energy at the rated power.
         let scale = if self.kind.works_by_energy() { 1.0 } else { load.power / self.base.load.power };
@@ -67,20 +67,21 @@ impl Appliance {
         }
         self.base.switch.abilities = load.device;
         (self.base.load, self.base.zone, self.base.routine) = (load, zone, None);
-        self.set_imagined(dry_run);
+        self.set_imagined(dry_run, now);
     }
 
     /// Its device has been swapped for another, of which nothing is known.
-    pub fn forget_device(&mut self) {
+    pub fn forget_device(&mut self, now: Time) {
         let old = std::mem::take(&mut self.base.switch);
         self.base.switch = Switch::new(SwitchRecord::default(), old.abilities);
-        (self.base.switch.is_reachable, self.base.switch.record.is_lent) = (old.is_reachable, old.record.is_lent);
+        self.base.switch.record.is_lent = old.record.is_lent;
+        self.base.switch.set_reachable(old.is_reachable, now);
     }
 
     /// Work that a dry run only imagined is still to be done.
-    fn set_imagined(&mut self, dry_run: bool) {
+    fn set_imagined(&mut self, dry_run: bool, now: Time) {
         if std::mem::replace(&mut self.is_imagined, dry_run) && !dry_run {
-            self.forget_device();
+            self.forget_device(now);
             self.kind.forget_work();
             (self.base.jobs, self.base.order, self.base.draw, self.base.is_drawing) =
                 (Vec::new(), Order::Keep, Kw::ZERO, false);

@@ -50,8 +50,10 @@ impl Appliance {
         let open = base
             .open_jobs()
             .filter(|job| (job.under_way || job.span.start < horizon.end) && !(base.is_away && job.span.start <= now));
-        let coming =
-            routine.iter().filter(|span| span.end <= horizon.end && self.routine_job(**span).is_none()).map(|span| {
+        let coming = routine
+            .iter()
+            .filter(|span| span.end <= horizon.end && self.routine_job(**span, now).is_none())
+            .map(|span| {
                 let job = Job::new(Origin::Routine, *span, now);
                 Job { need: Some(self.kind.need(base, &job, now)), ..job }
             });
@@ -109,11 +111,7 @@ impl Appliance {
             span: Span::new(start, end.min(horizon.end)),
             work,
             manner,
-            rank: if base.switch.online == Some(false) || base.switch.has_fault() {
-                RANK_OF_THE_LOST
-            } else {
-                load.rank
-            },
+            rank: if base.switch.is_failing() { RANK_OF_THE_LOST } else { load.rank },
             after: None,
             current: None,
         })

@@ -4,6 +4,7 @@ use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 
 use super::Appliance;
+use crate::control::job::Job;
 use crate::control::moment::Moment;
 use crate::control::request::Mode;
 use crate::control::wish::{Authority, Hindrance, Order};
@@ -106,13 +107,17 @@ impl Appliance {
         // What a person or a floor demands would have run just then anyway.
         let is_demanded =
             base.mode() != Mode::Auto || matches!(base.runs_by(), Some(Authority::Person | Authority::Floor));
-        let (active, is_shared) = (base.active_job(elapsed.start).map(|job| job.key), self.kind.fills_a_store());
+        let active = base.active_job(elapsed.start).map(|job| (job.key, job.span.end));
+        // What is made up after a deadline is not yet for the job that opened then.
+        let is_shared =
+            |job: &Job| job.span.start <= elapsed.start && active.is_none_or(|(_, deadline)| job.span.start < deadline);
+        let fills_a_store = self.kind.fills_a_store();
         let (is_seen, at_full_power) = (base.is_seen_drawing(), work.amount / base.load.power);
         let is_assumed = base.switch.abilities.reports_switch && !(base.switch.is_reachable && base.switch.is_in_sight);
         let mut unscheduled = elapsed;
         for job in self.base.jobs.iter_mut().filter(|job| job.is_open()) {
-            let is_active = Some(job.key) == active;
-            if is_active || (is_shared && job.span.start <= elapsed.start) {
+            let is_active = active.is_some_and(|(key, _)| key == job.key);
+            if is_active || (fills_a_store && is_shared(job)) {
                 job.confirmed = job.confirmed.or(is_assumed.then_some((job.done, job.powered)));
                 job.powered += length;
                 job.done += work.amount;

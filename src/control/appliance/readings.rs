@@ -4,6 +4,7 @@ use chrono::TimeDelta;
 
 use super::switch::News;
 use super::{Appliance, Delivery};
+use crate::control::job::Origin;
 use crate::control::moment::Moment;
 use crate::control::request::Mode;
 use crate::control::state::Manual;
@@ -89,7 +90,8 @@ impl Appliance {
         if !manual.is_guess {
             return Some(until);
         }
-        let last_chance = self.base.active_job(now).map(|job| job.span.end - self.work_left(job) - GUESS_MARGIN);
+        let job = self.base.active_job(now).filter(|job| job.key.origin != Origin::Hand);
+        let last_chance = job.map(|job| job.span.end - self.work_left(job) - GUESS_MARGIN);
         let wanted_from = if self.is_urgent(now) { Some(now) } else { last_chance };
         Some(wanted_from.map_or(until, |time| time.max(until - self.base.load.button_hold + SHORTEST_HOLD).min(until)))
     }

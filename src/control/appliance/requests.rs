@@ -80,7 +80,8 @@ impl Appliance {
         };
         let mut job = self.sized(Span::new(now, deadline), asked)?;
         let run = self.work_left(&job);
-        if run > job.span.length() {
+        // The size of a store's job may be only a cautious guess, so it gets what fits.
+        if run > job.span.length() && (asked.is_some() || !self.kind.fills_a_store()) {
             let (run, left) = (words::duration(run), words::duration(job.span.length()));
             return Err(format!("needs {run}, but only {left} are left; choose a later deadline, or run it now"));
         }
@@ -107,7 +108,7 @@ impl Appliance {
         let has_one_off = self.base.open_jobs().any(|job| is_one_off(&job));
         let keys: Vec<_> =
             self.base.open_jobs().filter(|job| is_one_off(job) || !has_one_off).map(|job| job.key).collect();
-        keys.into_iter().for_each(|key| self.base.close_job(key, Ending::Waived));
+        keys.into_iter().for_each(|key| self.base.close_job(key, Ending::Cancelled));
     }
 }
 

@@ -110,7 +110,12 @@ impl Switch {
 
     /// A command to it can be relied on.
     pub fn answers(&self) -> bool {
-        self.is_reachable && self.online != Some(false) && !self.has_fault()
+        self.is_reachable && !self.is_failing()
+    }
+
+    /// The trouble is its own, and not its link's.
+    pub fn is_failing(&self) -> bool {
+        self.online == Some(false) || self.has_fault()
     }
 
     pub fn has_fault(&self) -> bool {

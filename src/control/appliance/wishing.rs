@@ -107,7 +107,7 @@ impl Appliance {
         }
         let plan = around.schedule.and_then(|schedule| schedule.job(&base.load.id, job.key));
         let is_last_chance = self.is_last_chance(job, plan, moment, around);
-        // A leader that does not answer is waited for only while there is time.
+        // A started cycle that no longer answers is waited for only while there is time.
         let holds_up =
             |leader: &&Appliance| leader.holds_up(job.span) && (leader.base.switch.answers() || !is_last_chance);
         if let Some(leader) = around.leader.filter(holds_up) {
@@ -124,7 +124,7 @@ impl Appliance {
         }
         if let Some(power) = plan.and_then(|plan| self.planned_power(job, plan, moment, around.is_replanning)) {
             // With no time to spare, a charger does not wait for the next plan to turn it up.
-            let power = if is_last_chance && !is_short { full } else { power.min(full) };
+            let power = if is_last_chance || is_short { full } else { power.min(full) };
             return Wish::run(power, Authority::Plan, Reason::Planned);
         }
         if is_short && self.may_take_leftovers(job, is_last_chance, moment.now, around) {

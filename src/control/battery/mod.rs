@@ -106,7 +106,13 @@ impl HomeBattery {
             Reading::StateOfCharge(charge) => self.charge.set(charge, now),
             Reading::Online(false) => self.charge.clear(),
             _ if retained => {}
-            Reading::Online(true) => self.sent = None,
+            Reading::Online(true) => {
+                // It may have restarted, and gone back to its own logic.
+                if self.is_steered() {
+                    self.record.wear.note_change(now);
+                }
+                (self.record.mode, self.sent) = (None, None);
+            }
             Reading::Power(power) => {
                 self.power.set(power, now);
                 let is_charging = self.record.mode == Some(BatteryMode::Charge) && power > NOTABLE;

@@ -36,7 +36,7 @@ impl Turn<'_> {
         let (index, now) = (self.order[position], self.moment.now);
         let (claim, account) = (&self.claims[index], self.guard.accounts[index]);
         let penalty = account.penalty.filter(|_| account.status == Status::Shed);
-        let (least, drew) = (claim.least(wish), penalty.map_or([Kw::ZERO; 4], |penalty| penalty.drew(now)));
+        let (least, drew) = (claim.least(wish), account.penalty.map_or([Kw::ZERO; 4], |penalty| penalty.drew(now)));
         // One that was just switched off may still draw, but that has been counted as given up.
         let is_stopping = claim.is_on && account.changed_at.is_some_and(|at| now < at + claim.settles_in);
         let change = least - if is_stopping { claim.draw_when_off } else { claim.draw };
@@ -74,7 +74,9 @@ impl Turn<'_> {
             return;
         }
         let is_weaker = |other: usize| self.claims[other].standing > claim.standing;
-        let yielders = self.yielders(index, is_weaker, is_weaker);
+        let is_outranked =
+            |other: usize| (self.claims[other].standing, self.claims[other].rank) > (claim.standing, claim.rank);
+        let yielders = self.yielders(index, is_outranked, is_weaker);
         let room = self.room(1.0, &yielders);
         let touched = (0..room.len()).filter(|line| claim.shares[*line] > 0.0);
         let more = touched.map(|line| (room[line] + SLACK) / claim.shares[line]).fold(Kw(f64::INFINITY), Kw::min);

@@ -13,6 +13,8 @@ pub const SEVERE: f64 = 1.25;
 const AS_EXPECTED: Kw = Kw(0.15);
 /// A car takes this long to reach its current, and its room is kept for it meanwhile.
 const RAMP_UP: TimeDelta = TimeDelta::minutes(1);
+/// Some meters send each reading on two topics.
+const SAME_READING: TimeDelta = TimeDelta::milliseconds(500);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Gauge {
@@ -27,6 +29,7 @@ pub struct Gauge {
 pub struct Overload {
     pub since: Time,
     pub readings: u32,
+    counted_at: Time,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -34,7 +37,6 @@ struct UnseenStep {
     change: Kw,
     /// It shows by then, or never.
     settled_at: Time,
-    is_read_since: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -64,13 +66,8 @@ impl Line {
         if is_new {
             self.count_reading(moment.now);
         }
-        self.unseen.retain_mut(|step| {
-            step.is_read_since |= is_new;
-            match gauge.read_at {
-                Some(read_at) if step.change < Kw::ZERO => read_at < step.settled_at,
-                _ => !(step.is_read_since && moment.reached(step.settled_at)),
-            }
-        });
+        self.unseen
+            .retain(|step| gauge.read_at.map_or_else(|| !moment.reached(step.settled_at), |at| at < step.settled_at));
         let unseen = |part: fn(Kw, Kw) -> Kw| self.unseen.iter().map(|step| part(step.change, Kw::ZERO)).sum::<Kw>();
         self.expected = self.expected.max(gauge.import + unseen(Kw::min)).min(gauge.import + unseen(Kw::max));
         if is_new && (self.expected - gauge.import).abs() < AS_EXPECTED {
@@ -81,7 +78,7 @@ impl Line {
     pub fn note_step(&mut self, change: Kw, settles_in: TimeDelta, now: Time) {
         if change != Kw::ZERO {
             let settled_at = now + if change > Kw::ZERO { settles_in.max(RAMP_UP) } else { settles_in };
-            self.unseen.push(UnseenStep { change, settled_at, is_read_since: false });
+            self.unseen.push(UnseenStep { change, settled_at });
             self.expected += change;
         }
     }
@@ -104,9 +101,12 @@ impl Line {
     fn count_reading(&mut self, now: Time) {
         self.readings += 1;
         for (overload, share) in [(&mut self.over, 1.0), (&mut self.severely_over, SEVERE)] {
-            let (since, readings) = overload.map_or((now, 0), |known| (known.since, known.readings));
             let is_over = self.gauge.read_at.is_some() && self.gauge.import > self.gauge.limit * share + SLACK;
-            *overload = is_over.then_some(Overload { since, readings: readings.saturating_add(1) });
+            *overload = is_over.then_some(match *overload {
+                None => Overload { since: now, readings: 1, counted_at: now },
+                Some(known) if now < known.counted_at + SAME_READING => known,
+                Some(known) => Overload { readings: known.readings.saturating_add(1), counted_at: now, ..known },
+            });
         }
     }
 }

@@ -127,6 +127,9 @@ impl Turn<'_> {
         match (account.status, claim.wish) {
             (Status::Running(_), None) => self.switch_off(index, Status::Off),
             (Status::Refused, None) => account.status = Status::Off,
+            (Status::Shed, None) if account.penalty.is_none_or(|it| it.is_served(self.moment.now)) => {
+                account.status = Status::Off
+            }
             // What does not answer holds no room.
             (Status::Running(_), _) if !claim.answers && !claim.is_on => account.status = Status::Off,
             (Status::Running(_), Some(wish)) if claim.steps.is_none() => account.status = Status::Running(wish),

@@ -2,7 +2,7 @@
 
 use chrono::TimeDelta;
 
-use super::claim::PerLine;
+use super::claim::{Claim, PerLine};
 use super::line::{Line, SEVERE, SLACK};
 use super::{Status, Turn};
 use crate::model::time::Time;
@@ -12,6 +12,10 @@ use crate::model::units::Kw;
 const SEVERE_AFTER: TimeDelta = TimeDelta::seconds(2);
 /// For this long after the grace time, a round sheds no more than should be enough.
 const PATIENCE: TimeDelta = TimeDelta::seconds(15);
+/// Until these times, counted from the first reading and from the end of the grace time, a meter that has not yet
+/// followed an earlier round may only be late.
+const SEVERE_LAST_CALL: TimeDelta = TimeDelta::milliseconds(7500);
+const LAST_CALL: TimeDelta = TimeDelta::seconds(30);
 const FIRST_WAIT: TimeDelta = TimeDelta::minutes(2);
 const LONGEST_WAIT: TimeDelta = TimeDelta::minutes(32);
 /// What a load really drew is remembered for this many times its wait.
@@ -26,6 +30,9 @@ pub struct Round {
     reach: Reach,
     /// The reading that it answered.
     reading: u64,
+    /// What the meter should fall to.
+    predicted: Kw,
+    is_last_call: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,7 +41,7 @@ enum Reach {
     Enough,
     /// All unprotected claims, and protected ones until that should be enough.
     Protected,
-    /// Whatever may be drawing, on any phase.
+    /// Whatever may be drawing.
     Everything,
 }
 
@@ -50,9 +57,10 @@ pub struct Penalty {
 #[derive(Clone, Copy, Debug)]
 enum Drew {
     Unknown,
-    /// The meter before it was shed, and the most that can have been its own.
+    /// The meter before it was shed, and how much of its fall can have been this claim's.
     Awaited {
         before: PerLine<Kw>,
+        least: Kw,
         most: Kw,
     },
     Seen(PerLine<Kw>),
@@ -67,6 +75,10 @@ impl Round {
 impl Penalty {
     pub fn wait(&self, is_pressing: bool) -> TimeDelta {
         if is_pressing { FIRST_WAIT } else { self.wait }
+    }
+
+    pub fn is_served(&self, now: Time) -> bool {
+        now >= self.at + self.wait
     }
 
     /// What it was seen to draw on each line, while that is remembered.
@@ -117,50 +129,58 @@ impl Turn<'_> {
         let over = line.over.filter(|over| self.moment.reached(over.since + self.grace));
         let severe = line.severely_over.filter(|over| self.moment.reached(over.since + SEVERE_AFTER));
         let Some(overload) = over.or(severe) else { return };
-        if last.is_some_and(|last| last.reading == line.readings || !line.is_settled()) {
+        let is_last_call = severe
+            .is_some_and(|it| it.readings >= 3 && self.moment.reached(it.since + SEVERE_LAST_CALL))
+            || over.is_some_and(|it| self.moment.reached(it.since + self.grace + LAST_CALL));
+        let is_answered = |last: Round| last.reading != line.readings && line.is_settled();
+        if last.is_some_and(|last| !is_answered(last) && last.is_last_call == is_last_call) {
             self.guard.rounds[number] = last;
             return;
         }
         let is_late = severe.is_some() || self.moment.now >= overload.since + self.grace + PATIENCE;
-        let running = self.weakest_first();
-        let is_of_use = |index: &usize| {
-            let claim = &self.claims[*index];
-            let is_seen_idle =
-                claim.measured_at >= line.over.map(|over| over.since) && claim.draw - claim.draw_when_off < TRIFLE;
-            !is_seen_idle
+        let on_line: Vec<usize> =
+            self.weakest_first().into_iter().filter(|it| self.claims[*it].shares[number] > 0.0).collect();
+        let may_draw = |claim: &Claim| {
+            claim.measured_at < line.over.map(|it| it.since) || claim.draw - claim.draw_when_off >= TRIFLE
         };
-        let has_unprotected = running
-            .iter()
-            .filter(|index| is_of_use(index))
-            .any(|index| !self.claims[*index].standing.is_protected() && self.claims[*index].shares[number] > 0.0);
-        // One reading may be a spike, and cuts nothing that is protected.
-        let reach = match last.map(|last| last.reach) {
+        let has_unprotected =
+            on_line.iter().any(|it| !self.claims[*it].standing.is_protected() && may_draw(&self.claims[*it]));
+        let reach = match last {
+            // One reading may be a spike, and cuts nothing that is protected.
             _ if overload.readings < 2 => Reach::Enough,
-            Some(Reach::Protected | Reach::Everything) if is_late => Reach::Everything,
+            Some(last) if last.is_last_call && is_last_call && last.reach > Reach::Enough => Reach::Everything,
             Some(_) if is_late => Reach::Protected,
             _ if has_unprotected => Reach::Enough,
             _ => Reach::Protected,
         };
-        let useful: Vec<usize> = running.iter().copied().filter(is_of_use).collect();
-        for index in running {
+        let hoped_for = match last {
+            Some(last) if !is_last_call => last.predicted.min(line.gauge.import),
+            _ => line.gauge.limit + line.excess(),
+        };
+        let given_up = |shed: &[(usize, Kw)]| {
+            shed.iter().map(|(it, relief)| *relief * self.claims[*it].shares[number]).sum::<Kw>()
+        };
+        let before_this_line = given_up(shed);
+        let mut chosen = Vec::new();
+        for index in on_line {
             let claim = &self.claims[index];
-            let given_up: Kw = shed.iter().map(|(other, relief)| *relief * self.claims[*other].shares[number]).sum();
-            let is_over = |share: f64| line.gauge.import - given_up > line.gauge.limit * share + SLACK;
-            let (is_useful, is_on_line) = (useful.contains(&index), claim.shares[number] > 0.0);
-            // Within the grace time a protected claim only has to end the severe overload.
-            let is_needed = is_over(if over.is_none() && claim.standing.is_protected() { SEVERE } else { 1.0 });
+            let is_over = |import: Kw, share: f64| import - given_up(&chosen) > line.gauge.limit * share + SLACK;
             let goes = match (reach, claim.standing.is_protected()) {
-                (Reach::Protected | Reach::Everything, false) => is_on_line || reach == Reach::Everything,
-                (Reach::Everything, true) => is_useful,
+                (Reach::Enough, false) => may_draw(claim) && is_over(line.gauge.import - before_this_line, 1.0),
                 (Reach::Enough, true) => false,
-                (Reach::Enough, false) | (Reach::Protected, true) => is_useful && is_on_line && is_needed,
+                (_, false) => true,
+                // Within the grace time a protected claim only has to end the severe overload.
+                (Reach::Protected, true) => {
+                    may_draw(claim) && is_over(hoped_for, if over.is_some() { 1.0 } else { SEVERE })
+                }
+                (Reach::Everything, true) => may_draw(claim),
             };
-            if goes {
-                shed.push((index, self.relief(index, claim.draw_when_off)));
-                self.switch_off(index, Status::Shed);
-            }
+            chosen.extend(goes.then(|| (index, self.relief(index, claim.draw_when_off))));
         }
-        self.guard.rounds[number] = Some(Round { reach, reading: line.readings });
+        let predicted = hoped_for - given_up(&chosen);
+        chosen.iter().for_each(|(index, _)| self.switch_off(*index, Status::Shed));
+        shed.extend(chosen);
+        self.guard.rounds[number] = Some(Round { reach, reading: line.readings, predicted, is_last_call });
     }
 
     /// A claim that is shed soon after its start was itself the cause: it draws more than it says, or on one phase.
@@ -170,17 +190,24 @@ impl Turn<'_> {
         let was_cause = account.started_at.is_some_and(|at| now < at + self.grace + FIRST_WAIT);
         let wait = account.penalty.filter(|_| was_cause).map_or(FIRST_WAIT, |last| (last.wait * 2).min(LONGEST_WAIT));
         let most = if claim.measured_at.is_some() { claim.draw } else { claim.draw * MOST_SURPRISE };
-        let drew = if was_cause && is_alone { Drew::Awaited { before, most } } else { Drew::Unknown };
+        let measured = claim.measured_at.map(|_| claim.on_lines(claim.draw));
+        let drew = match measured {
+            _ if !was_cause => Drew::Unknown,
+            _ if is_alone => Drew::Awaited { before, least: measured.unwrap_or_default()[0], most },
+            _ => measured.map_or(Drew::Unknown, Drew::Seen),
+        };
         (account.penalty, account.fits) = (Some(Penalty { at: now, wait, drew }), Default::default());
     }
 
     fn learn_draws(&mut self) {
         let (after, is_settled) = (self.imports(), self.lines().all(|(_, line)| line.is_settled()));
         for penalty in self.guard.accounts.iter_mut().filter_map(|account| account.penalty.as_mut()) {
-            if let Drew::Awaited { before, most } = penalty.drew
+            if let Drew::Awaited { before, least, most } = penalty.drew
                 && is_settled
             {
-                penalty.drew = Drew::Seen(std::array::from_fn(|line| (before[line] - after[line]).min(most)));
+                let mut drew: PerLine<Kw> = std::array::from_fn(|line| (before[line] - after[line]).min(most));
+                drew[0] = drew[0].max(least);
+                penalty.drew = Drew::Seen(drew);
             }
         }
     }

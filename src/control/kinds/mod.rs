@@ -117,6 +117,11 @@ pub trait Kind: Debug {
         false
     }
 
+    /// A job that lacks no more than this is as good as done, as its size is not known any better.
+    fn tolerance(&self) -> Kwh {
+        Kwh::ZERO
+    }
+
     fn time_for(&self, work: Kwh, power: Kw) -> TimeDelta {
         work / power
     }

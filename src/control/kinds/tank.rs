@@ -49,6 +49,8 @@ pub struct Kept {
     water: Water,
     sensor: Option<Sensor>,
     last_hygiene: Option<Time>,
+    /// When its own thermostat last stopped the heater.
+    was_full_at: Option<Time>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -130,6 +132,7 @@ impl Kind for HotWater {
             _ if job.span.start > now && base.present_routine() != Some(job.span) => blind / 2.0,
             (_, Some(_)) if is_warm_enough && base.is_done(job) => job.done,
             (_, Some(missing)) => job.done + missing,
+            (_, None) if self.kept.was_full_at >= Some(job.since) => job.done,
             (_, None) => job.need.filter(|_| self.is_awaiting_first_reading(now)).unwrap_or(blind),
         }
     }
@@ -160,7 +163,10 @@ impl Kind for HotWater {
         (view.kind, view.temperature_c) = (KindName::Interruptible, self.believed().map(|sensor| sensor.value));
     }
 
-    fn update(&mut self, _: &mut Base, moment: &Moment) {
+    fn update(&mut self, base: &mut Base, moment: &Moment) {
+        let is_full = base.takes_nothing(moment) && base.open_jobs().any(|job| job.seen_working);
+        self.kept.was_full_at =
+            if is_full && self.kept.water == Water::Unknown { Some(moment.now) } else { self.kept.was_full_at };
         let started_at = *self.started_at.get_or_insert(moment.now);
         moment.wake_at(started_at + FIRST_READING);
         let (tank, before) = (&self.tank, self.kept.water);
@@ -200,7 +206,7 @@ impl Kind for HotWater {
 
     fn shift(&mut self, by: TimeDelta) {
         let times = self.kept.sensor.iter_mut().flat_map(|sensor| [&mut sensor.heard_at, &mut sensor.changed_at]);
-        times.chain(&mut self.started_at).for_each(|time| *time += by);
+        times.chain(&mut self.started_at).chain(&mut self.kept.was_full_at).for_each(|time| *time += by);
     }
 
     fn fixtures(&self, base: &Base, start: Time, horizon: Span) -> Vec<Fixture> {

@@ -92,7 +92,7 @@ impl Home<'_> {
         for index in 0..demands.len() {
             let span = Span::new(demands[index].key.opened, demands[index].span.end);
             let leads = |other: &&Appliance| {
-                Some(&other.base.load.id) == demands[index].load.after.as_ref() && !other.base.switch.is_lost()
+                Some(&other.base.load.id) == demands[index].load.after.as_ref() && !other.base.switch.is_failing()
             };
             let Some(leader) = self.appliances.iter().find(leads) else { continue };
             let on_record: Option<JobKey> = leader.job_leading(span).map(|job| job.key);
@@ -113,7 +113,7 @@ impl Home<'_> {
             let open = base.open_jobs().filter(|job| !base.is_done(job) && job.span.start < now + LONGEST_HORIZON);
             let is_to_do = |span: &&Span| {
                 appliance
-                    .routine_job(**span)
+                    .routine_job(**span, now)
                     .is_none_or(|index| base.jobs[index].is_open() && !base.is_away && !base.is_done(&base.jobs[index]))
             };
             let next = routine.iter().find(is_to_do).filter(|span| span.start < end);

@@ -39,6 +39,7 @@ fn from_format_1(mut load: Map<String, Value>) -> Map<String, Value> {
             Some("unplugged") if !is_closed && job["key"]["origin"] == "routine" => {
                 (job["done"], job["ending"]) = (json!(0.0), Value::Null);
             }
+            Some("waived") if !is_closed => job["ending"] = json!("cancelled"),
             Some("unplugged") => job["ending"] = json!("waived"),
             _ => {}
         }

@@ -108,3 +108,32 @@ fn a_car_that_the_house_has_held_back_takes_the_next_room_rather_than_a_later_ch
     scene.until(day(1, "05:30:00")).rig.home.switch_on_kettle(Kw(3.5), minutes(90));
     assert_eq!(scene.until(day(1, "08:00:00")).runs("car"), ["01:00-01:35", "03:02-04:27"]);
 }
+
+#[test]
+fn an_overload_on_one_phase_does_not_cut_a_cycle_on_another() {
+    let home = format!("{}phase_limit_a = 20", limited(13.8));
+    let mut scene = Scene::with(&[&home, NIGHT_TARIFF, METER, DISHWASHER, "phase = 2"], day(0, "20:00:00"), |home| {
+        home.reports_phases = true
+    });
+    scene.until(day(1, "02:29:59")).rig.report_every = seconds(10);
+    scene.until(day(1, "02:31:00")).rig.home.switch_on_kettle(Kw(4.8), minutes(30));
+    scene.until(day(1, "04:00:00"));
+    assert_eq!(scene.truth("dishwasher").cuts.len(), 0, "{:?}", scene.runs("dishwasher"));
+}
+
+#[test]
+fn earlier_shedding_delays_no_fast_charge() {
+    let mut scene = Scene::new(&[&limited(12.0), NIGHT_TARIFF, METER, PLAIN_CAR], day(0, "12:00:00"));
+    scene
+        .ask("car", LoadRequest::FastCharge(Some(Kwh(11.0))))
+        .pass(minutes(10))
+        .rig
+        .home
+        .switch_on_kettle(Kw(5.0), minutes(10));
+    scene.pass(minutes(5)).ask("car", LoadRequest::StopFastCharge).until(day(0, "17:00:00"));
+    assert!(
+        scene.ask("car", LoadRequest::FastCharge(Some(Kwh(5.0)))).pass(seconds(10)).is_on("car"),
+        "{}",
+        scene.view("car").reason
+    );
+}

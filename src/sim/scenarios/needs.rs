@@ -147,3 +147,104 @@ fn a_plug_that_is_switched_on_to_set_the_programme_goes_back_to_waiting() {
         assert_eq!(scene.truth("dishwasher").cycles_finished.len(), 1);
     }
 }
+
+fn leave_at(time: &str) -> LoadRequest {
+    LoadRequest::Departure(Some(time.parse().unwrap()))
+}
+
+#[track_caller]
+fn assert_charged(scene: &mut Scene, time: Time) {
+    let faults = scene.until(time - minutes(1)).faults();
+    let charge = charge_at(scene, time);
+    assert!(charge > 79.0, "left at {charge} %, runs {:?}, faults {faults:?}", scene.runs("car"));
+}
+
+#[test]
+fn a_departure_on_saturday_and_another_on_sunday_both_hold() {
+    let car = SMART_CAR.replace("'07:00'", "{ mon-fri = '07:00' }");
+    let mut scene = plugged_in_at(&[NIGHT_TARIFF, &car], day(4, "18:00:00"), 40.0);
+    assert_charged(scene.ask("car", leave_at("09:00")), day(5, "09:00:00"));
+    scene.until(day(5, "18:00:00")).act("car", Act::PlugIn(Percent(20.0))).ask("car", leave_at("09:00"));
+    assert_charged(&mut scene, day(6, "09:00:00"));
+}
+
+#[test]
+fn a_departure_after_an_afternoon_trip_holds() {
+    let mut scene = plugged_in_at(&[NIGHT_TARIFF, SMART_CAR], day(0, "10:00:00"), 60.0);
+    assert_charged(scene.ask("car", leave_at("15:00")), day(0, "15:00:00"));
+    scene.until(day(0, "19:00:00")).act("car", Act::PlugIn(Percent(15.0))).ask("car", leave_at("06:00"));
+    assert_charged(&mut scene, day(1, "06:00:00"));
+}
+
+#[test]
+fn a_cancel_does_not_outlast_a_trip() {
+    let mut scene = plugged_in_at(&[NIGHT_TARIFF, SMART_CAR], day(0, "10:00:00"), 60.0);
+    scene.ask("car", LoadRequest::Cancel).pass(minutes(30)).act("car", Act::Unplug);
+    scene.until(day(0, "19:00:00")).act("car", Act::PlugIn(Percent(15.0)));
+    assert_charged(&mut scene, day(1, "07:00:00"));
+}
+
+#[test]
+fn overtime_is_not_taken_from_the_next_night() {
+    let car = PLAIN_CAR.replace("window = '18:00-07:00'", "departure = '07:00'");
+    let mut scene = Scene::new(&[NIGHT_TARIFF, &car], day(0, "12:00:00"));
+    scene.until(day(1, "01:00:00")).crash(minutes(355)).until(day(2, "07:00:00"));
+    let night = scene.minutes_on("car", Span::new(day(1, "18:00:00"), day(2, "07:00:00")));
+    assert!(night > 118.0, "{:?} {}", scene.runs("car"), scene.faults());
+}
+
+#[test]
+fn a_clock_that_was_briefly_ahead_costs_the_car_no_night() {
+    let mut scene = plugged_in_at(&[NIGHT_TARIFF, SMART_CAR], day(0, "09:00:00"), 80.0);
+    scene.act("car", Act::Unplug).until(day(0, "12:00:00"));
+    scene.set_clock(TimeDelta::days(3)).pass(minutes(1)).set_clock(TimeDelta::days(-3));
+    scene.until(day(0, "19:00:00")).act("car", Act::PlugIn(Percent(15.0)));
+    assert_charged(&mut scene, day(1, "07:00:00"));
+}
+
+#[test]
+fn a_car_that_stood_in_the_drive_is_charged_to_its_floor_at_once() {
+    let mut scene = Scene::with(&[NIGHT_TARIFF, SMART_CAR, "floor_percent = 30"], day(0, "07:30:00"), |home| {
+        home.loads[0].device.reports_charge = false;
+        home.habits.insert("car".into(), Habits { no_routine: true, ..Habits::default() });
+    });
+    scene.hear(load("car"), Reading::StateOfCharge(Percent(30.0)));
+    while scene.now() < day(0, "18:00:00") {
+        scene.pass(minutes(30)).hear(load("car"), Reading::StateOfCharge(Percent(12.0)));
+    }
+    scene
+        .act("car", Act::PlugIn(Percent(12.0)))
+        .pass(minutes(5))
+        .hear(load("car"), Reading::StateOfCharge(Percent(12.0)));
+    assert!(scene.pass(minutes(5)).is_on("car"), "{}", scene.view("car").reason);
+}
+
+#[test]
+fn a_warm_tank_with_a_dead_sensor_has_missed_nothing() {
+    let mut scene = Scene::with(&[NIGHT_TARIFF, TANK, "hygiene = false"], day(0, "16:00:00"), |home| {
+        home.loads[0].device.reports_temperature = false;
+        home.habits.insert(
+            "boiler".into(),
+            Habits { temperature: Some(Celsius(55.0)), no_routine: true, ..Habits::default() },
+        );
+    });
+    assert_eq!(scene.until(day(1, "07:30:00")).codes(), ["temperature_unknown"], "{:?}", scene.runs("boiler"));
+}
+
+#[test]
+fn a_one_off_request_is_met_though_the_cars_charge_is_in_doubt() {
+    let mut scene = plugged_in_at(&[NIGHT_TARIFF, SMART_CAR], day(0, "10:00:00"), 40.0);
+    let job = |time: &str| {
+        LoadRequest::Job(OneOff { deadline: Deadline::Next(time.parse().unwrap()), run: None, energy: None })
+    };
+    scene.ask("car", job("14:00")).pass(minutes(30)).ask("car", job("15:00"));
+    assert_charged(&mut scene, day(0, "15:00:00"));
+}
+
+#[test]
+fn a_charger_that_starts_by_itself_at_each_plugging_in_waits_for_the_plan() {
+    let mut scene = plugged_in_at(&[NIGHT_TARIFF, SMART_CAR], day(0, "18:00:00"), 70.0);
+    scene.pass(seconds(2)).act("car", Act::PressButton);
+    let charge = charge_at(&mut scene, day(1, "07:00:00"));
+    assert!(charge < 81.0, "{charge} {:?}", scene.runs("car"));
+}

@@ -35,7 +35,7 @@ fn unruly_homes_keep_every_invariant() {
     let live_each = || {
         while let Some(seed) = { waiting.lock().unwrap().next() } {
             let mut run = Run::new(seed, |actions| actions);
-            let outcome = run.live();
+            let outcome = run.live().inspect_err(|violation| println!("seed {seed}: {violation}"));
             if count == 1 {
                 println!("{}{} plans", run.timeline.ending(usize::MAX), run.timeline.plans);
             }
@@ -50,8 +50,11 @@ fn unruly_homes_keep_every_invariant() {
     });
     let mut failures = failures.into_inner().unwrap();
     failures.sort_by_key(|(seed, violation, _)| (violation.invariant, *seed));
-    failures.iter().take(1).filter(|_| count > 1).for_each(|(.., timeline)| println!("{timeline}"));
-    failures.iter().for_each(|(seed, violation, _)| println!("seed {seed}: {violation}"));
+    failures
+        .iter()
+        .take(1)
+        .filter(|_| count > 1)
+        .for_each(|(seed, violation, timeline)| println!("{timeline}Seed {seed}: {violation}"));
     println!("{count} home-weeks, {} with a violation", failures.len());
     assert!(failures.is_empty());
 }

@@ -1,5 +1,7 @@
 //! What the devices and the meter say, and when. Each is late, and some lie.
 
+use std::mem::discriminant;
+
 use chrono::TimeDelta;
 
 use super::dice::Dice;
@@ -14,13 +16,19 @@ const TELEMETRY: TimeDelta = TimeDelta::minutes(5);
 const READINGS_AFTER_A_CHANGE: u8 = 4;
 const CALM_PERIOD: TimeDelta = TimeDelta::minutes(3);
 
-/// Readings, and how long they take to arrive.
-pub type Report = (TimeDelta, Vec<(Subject, Reading)>);
+pub struct Report {
+    pub delay: TimeDelta,
+    pub readings: Vec<(Subject, Reading)>,
+    /// It answers a command, or says what the device had not said before.
+    pub has_news: bool,
+}
 
 pub struct Reporter {
     dice: Dice,
     /// What each device last said, or would have said if it had been asked.
     said: Vec<Vec<Reading>>,
+    /// What of that it has sent.
+    told: Vec<Vec<Reading>>,
     next_telemetry: Time,
     sampled: Vec<(Subject, Reading)>,
     sampled_at: Time,
@@ -34,6 +42,7 @@ impl Reporter {
         Self {
             dice: Dice::new(seed, 2),
             said: vec![Vec::new(); world.devices.len()],
+            told: vec![Vec::new(); world.devices.len()],
             next_telemetry: world.now(),
             sampled: Vec::new(),
             sampled_at: world.now(),
@@ -65,8 +74,7 @@ impl Reporter {
                 let (list, is_sent) = match reading {
                     Reading::StateOfCharge(_) | Reading::Temperature(_) => {
                         let defect = world.sensor_defect(index);
-                        let same_kind =
-                            |old: &&Reading| std::mem::discriminant(*old) == std::mem::discriminant(reading);
+                        let same_kind = |old: &&Reading| discriminant(*old) == discriminant(reading);
                         if let Some(old) = self.said[index].iter().find(same_kind).filter(|_| defect.is_some()) {
                             *reading = *old;
                         }
@@ -78,16 +86,23 @@ impl Reporter {
                 };
                 list.extend(is_sent.then(|| (world.subject(index), *reading)));
             }
+            for (delay, list) in
+                [(manners.delay, prompt), (manners.sensor_lag, late)].into_iter().filter(|(_, list)| !list.is_empty())
+            {
+                let has_news = command.is_some() || list.iter().any(|(_, reading)| !self.told[index].contains(reading));
+                for (_, reading) in &list {
+                    self.told[index].retain(|old| discriminant(old) != discriminant(reading));
+                    self.told[index].push(*reading);
+                }
+                reports.push(Report { delay, readings: list, has_news });
+            }
             self.said[index] = readings;
-            reports.extend(
-                [(manners.delay, prompt), (manners.sensor_lag, late)].into_iter().filter(|(_, list)| !list.is_empty()),
-            );
         }
         reports
     }
 
-    /// The meters' readings, if they are due.
-    pub fn meters(&mut self, world: &World) -> Option<Report> {
+    /// The meters' readings, if they are due, and how long they take to arrive.
+    pub fn meters(&mut self, world: &World) -> Option<(TimeDelta, Vec<(Subject, Reading)>)> {
         let (meter, grid) = (world.household.meter, world.home.flows().grid);
         let is_over = world.lines().any(|line| line.import > line.limit);
         if is_over || (grid - self.sampled_grid).abs() > Kw(0.02) || self.spike.is_some() {

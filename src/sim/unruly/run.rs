@@ -162,12 +162,16 @@ impl Run {
     }
 
     fn report(&mut self, addressed: Option<(usize, Command)>) {
-        for report in self.reporter.devices(&self.world, addressed) {
-            self.post_report(report);
+        let mut reports = self.reporter.devices(&self.world, addressed);
+        // Where nothing is under way, reports that hold no news can arrive together, which saves many steps.
+        if self.under_way.is_empty() && !reports.iter().any(|report| report.has_news) && !reports.is_empty() {
+            let readings = reports.drain(..).flat_map(|report| report.readings).collect();
+            reports.push(Report { delay: TimeDelta::milliseconds(10), readings, has_news: false });
         }
+        reports.into_iter().for_each(|report| self.post_readings(report.delay, report.readings));
     }
 
-    fn post_report(&mut self, (delay, readings): Report) {
+    fn post_readings(&mut self, delay: TimeDelta, readings: Vec<(Subject, Reading)>) {
         if self.world.is_connected() {
             self.post(delay, Post::Event(Event::Readings { readings, retained: false }));
         }
@@ -339,6 +343,6 @@ impl Run {
 
     fn announce(&mut self, index: usize, online: bool) {
         let readings = self.world.sharers(index).map(|sharer| (self.world.subject(sharer), Reading::Online(online)));
-        self.post_report((TimeDelta::milliseconds(10), readings.collect()));
+        self.post_readings(TimeDelta::milliseconds(10), readings.collect());
     }
 }

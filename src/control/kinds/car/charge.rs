@@ -58,8 +58,12 @@ impl Charge {
     }
 
     /// The last reading, plus what has gone in since.
+    pub fn last_known(self) -> Percent {
+        (self.read + self.gained).min(Percent(100.0))
+    }
+
     pub fn believed(self) -> Option<Percent> {
-        (self.trust == Trust::Believed).then(|| (self.read + self.gained).min(Percent(100.0)))
+        (self.trust == Trust::Believed).then(|| self.last_known())
     }
 
     pub fn gain(&mut self, gain: Percent, now: Time) {

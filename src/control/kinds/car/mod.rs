@@ -28,6 +28,7 @@ use charge::Charge;
 const FLAG_LIFE: TimeDelta = TimeDelta::hours(24);
 /// A charger says "complete" until a sleeping car has woken, so its silence means nothing for this long.
 const WAKING: TimeDelta = TimeDelta::minutes(5);
+const STARTS_BY_ITSELF: TimeDelta = TimeDelta::seconds(30);
 /// A car that stops by itself this near its target has had enough.
 const NEAR_ENOUGH: Percent = Percent(5.0);
 /// A met job needs more only for more than the rounding of a state of charge.
@@ -49,6 +50,9 @@ pub struct Vehicle {
     plugged_in: Sensed<bool>,
     says_full: Sensed<bool>,
     claims_full: Streak,
+    arrived_at: Option<Time>,
+    /// It was built at a start or a reload, and has taken no step yet.
+    is_new: bool,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -104,7 +108,7 @@ impl FastCharge {
 impl Vehicle {
     pub fn new(car: Car, kept: Kept) -> Self {
         let (plugged_in, says_full, claims_full) = Default::default();
-        Self { car, kept, plugged_in, says_full, claims_full }
+        Self { car, kept, plugged_in, says_full, claims_full, arrived_at: None, is_new: true }
     }
 
     fn target(&self) -> Percent {
@@ -120,7 +124,10 @@ impl Vehicle {
     }
 
     fn energy_to_floor(&self, base: &Base) -> Option<Kwh> {
-        self.energy_to(self.car.floor?).filter(|missing| *missing > Kwh(1e-6) && !base.is_away)
+        // Even a doubtful reading is reason enough to fill up to the floor.
+        self.car
+            .energy_between(self.kept.charge?.last_known(), self.car.floor?)
+            .filter(|missing| *missing > Kwh(1e-6) && !base.is_away)
     }
 
     /// With no state of charge, the configured energy, or else enough for an empty car.
@@ -143,7 +150,6 @@ impl Vehicle {
     }
 
     fn hear_plugged_in(&mut self, base: &mut Base, is_plugged_in: bool, now: Time) {
-        let was_known_away = self.plugged_in.get() == Some(false);
         self.plugged_in.set(is_plugged_in, now);
         base.is_away = !is_plugged_in;
         let before = self.kept.place;
@@ -155,9 +161,11 @@ impl Vehicle {
             (Place::Home, false) => self.leave(base, now),
             (Place::Unknown, _) => {}
         }
-        for job in base.jobs.iter_mut().filter(|job| job.is_open() && is_plugged_in && was_known_away) {
-            (job.since, job.unscheduled_at) = (now, now);
+        let is_back = is_plugged_in && before != Place::Unknown;
+        for job in base.jobs.iter_mut().filter(|job| job.is_open() && is_back && !job.seen_working) {
+            (job.since, job.unscheduled_at, job.done) = (now, now, Kwh::ZERO);
         }
+        self.arrived_at = is_plugged_in.then_some(now);
         // A charger may say "off" a moment before it says that the car has left.
         base.manual.take_if(|manual| manual.by_button && before != Place::Unknown);
         (self.kept.place, base.is_unsaved) =
@@ -167,6 +175,8 @@ impl Vehicle {
     /// The car is about to be driven, so what went into it no longer counts.
     fn leave(&mut self, base: &mut Base, now: Time) {
         self.says_full.clear();
+        // A cancel does not outlast the trip.
+        base.jobs.retain(|job| job.is_open() || !job.span.contains(now));
         (self.kept.fast_charge, self.kept.credit, self.kept.had_enough_at) = (None, None, None);
         for job in base.open_jobs().cloned().collect::<Vec<_>>() {
             match (job.key.origin, base.job_mut(job.key)) {
@@ -290,6 +300,10 @@ impl Kind for Vehicle {
 
     fn update(&mut self, base: &mut Base, moment: &Moment) {
         let now = moment.now;
+        if std::mem::take(&mut self.is_new) && base.is_away && base.load.device.reports_plugged_in {
+            self.plugged_in.set(false, now);
+        }
+        self.arrived_at.take_if(|at| moment.reached(*at + STARTS_BY_ITSELF));
         if !(base.load.device.pace.reports_only_changes && base.switch.is_reachable) {
             [&mut self.plugged_in, &mut self.says_full].into_iter().for_each(|flag| flag.expire(moment, FLAG_LIFE));
         }
@@ -358,7 +372,7 @@ impl Kind for Vehicle {
         if let Place::Away { since } = &mut self.kept.place {
             *since += by;
         }
-        (self.claims_full, self.kept.had_enough_at) = Default::default();
+        (self.claims_full, self.arrived_at, self.kept.had_enough_at) = Default::default();
     }
 
     fn routine(&self, base: &Base, now: Time) -> Vec<Span> {
@@ -396,6 +410,10 @@ impl Kind for Vehicle {
         true
     }
 
+    fn tolerance(&self) -> Kwh {
+        self.charge().and(self.car.energy_between(Percent::ZERO, TOP_UP_BELOW)).unwrap_or_default()
+    }
+
     fn time_for(&self, energy: Kwh, offered: Kw) -> TimeDelta {
         let time = self.car.time_to_charge(self.charge_after(energy), energy, offered);
         from_hours(in_hours(time) / self.kept.pace.filter(|pace| *pace < 0.99).unwrap_or(1.0))
@@ -428,8 +446,8 @@ impl Kind for Vehicle {
         self.car.curve.draw(self.car.charge_before(self.charge_after(remaining), remaining), offered)
     }
 
-    /// A charger may reset itself when the car leaves, and stop when it is full.
+    /// A charger may reset itself when the car leaves, start when it is plugged in, and stop when it is full.
     fn moves_by_itself(&self, base: &Base, on: bool) -> bool {
-        base.is_away || (!on && self.says_full.get() == Some(true))
+        base.is_away || if on { self.arrived_at.is_some() } else { self.says_full.get() == Some(true) }
     }
 }

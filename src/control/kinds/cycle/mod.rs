@@ -324,6 +324,11 @@ impl Kind for Machine {
 
     fn count(&mut self, base: &mut Base, work: Work) {
         if let Phase::Running { run, .. } = &mut self.kept.phase {
+            // After so long a rest, this is the start of a programme, and the estimate counts from now.
+            let rest = if run.drew_until.is_some() { self.cycle.idle_time * EARLY_END_FACTOR } else { SETTING_UP };
+            if run.idle_for >= rest && base.switch.power.get() > Some(self.cycle.idle_power) {
+                *run = Run::new(true);
+            }
             run.count(work.amount / base.load.power, base.switch.power.get(), self.cycle.idle_power);
         }
     }
@@ -341,6 +346,10 @@ impl Kind for Machine {
 
     fn to_store(&self) -> Value {
         json!(self.kept)
+    }
+
+    fn forget_work(&mut self) {
+        self.kept.phase = Phase::Idle;
     }
 
     fn shift(&mut self, by: TimeDelta) {

@@ -11,6 +11,7 @@ use super::super::script::{Defect, Happening, SensorDefect, Trouble};
 use super::super::world::World;
 use super::wear::Wear;
 use super::{Invariant, Violation};
+use crate::control::LoadRequest;
 use crate::control::view::Fault;
 use crate::model::load::{Load, LoadKind};
 use crate::model::time::{Span, Time};
@@ -84,7 +85,13 @@ impl Deadlines {
             Happening::Act(index, Act::PressButton)
             | Happening::Ask(index, _)
             | Happening::Begins(Trouble::Removed(index)) => {
-                let is_near = |job: &Job| Span::new(job.span.start - TimeDelta::hours(12), job.span.end).contains(now);
+                // A fast charge counts toward the next job within a day of its end.
+                let reach = TimeDelta::hours(if matches!(happening, Happening::Ask(_, LoadRequest::FastCharge(_))) {
+                    30
+                } else {
+                    12
+                });
+                let is_near = |job: &Job| Span::new(job.span.start - reach, job.span.end).contains(now);
                 let touched =
                     self.jobs.iter_mut().filter(|job| is_near(job) && world.sharers(index).any(|it| it == job.index));
                 return touched.for_each(|job| job.is_excused = true);
@@ -115,18 +122,29 @@ impl Deadlines {
         while let Some(job) = self.jobs.pop_if(|job| job.span.end <= span.start) {
             job.judge(world, self.loads[job.index])?;
         }
-        for job in self.jobs.iter_mut().rev().take_while(|job| job.span.end < span.end + TimeDelta::days(1)) {
+        let due_within_a_day = self.jobs.partition_point(|job| job.span.end >= span.end + TimeDelta::days(1));
+        for position in due_within_a_day..self.jobs.len() {
+            let (jobs, job) = (&self.jobs[due_within_a_day..], &self.jobs[position]);
             let Some(part) = job.span.intersection(span) else { continue };
             let (record, load) = (&mut self.loads[job.index], &world.loads()[job.index]);
             let (rate, left) = (rate(world, job.index), job.work_left(world));
-            job.is_excused |= !load.device.reports_switch && !world.obeys(job.index);
-            if !world.obeys(job.index)
-                || world.defect(job.index).is_some()
-                || wear.must_rest(world, job.index)
-                || !has_room(world, job)
-            {
+            let is_waiting = |other: &&Job| {
+                other.span.contains(span.start) && other.index != job.index && self::rate(world, other.index) == 0.0
+            };
+            let waiting = || {
+                jobs.iter()
+                    .filter(is_waiting)
+                    .filter(|other| !other.work_left(world).is_zero())
+                    .map(|other| world.loads()[other.index].power)
+                    .sum()
+            };
+            let is_pressed_for_time = job.span.end - left - RECOVERY <= part.end;
+            let is_blocked = || wear.must_rest(world, job.index) || !has_room(world, job, waiting());
+            if !world.obeys(job.index) || world.defect(job.index).is_some() || (is_pressed_for_time && is_blocked()) {
                 record.hindered_until = Some(part.end + RECOVERY);
             }
+            let job = &mut self.jobs[position];
+            job.is_excused |= !load.device.reports_switch && !world.obeys(job.index);
             let is_learning = load.car().is_some() && record.drawn < TimeDelta::minutes(30);
             job.is_excused |= is_learning && full_power(world, job.index) < load.power * 0.99;
             let from = [record.hindered_until, record.unknowable_until, Some(job.span.end - left)];
@@ -182,7 +200,7 @@ impl Job {
 
 fn is_first_stop(world: &World, index: usize) -> bool {
     let is_first = !world.device(index).was_by_hand(world.last(TimeDelta::hours(1)));
-    world.home.appliances()[index].is_on() && is_first && world.defect(index) != Some(Defect::OwnLogic)
+    world.home.appliances()[index].is_on() && is_first && world.defect(index).is_none()
 }
 
 fn scaled(time: TimeDelta, factor: f64) -> TimeDelta {
@@ -212,15 +230,16 @@ fn rate(world: &World, index: usize) -> f64 {
 }
 
 /// Whether it could run at full power beside the rest. In a calm home whose jobs fit one after another, the other
-/// jobs are no excuse. A battery that charges never is.
-fn has_room(world: &World, job: &Job) -> bool {
+/// jobs are no excuse. A battery that charges never is. A cycle cannot yield, so it must leave room for what is `waiting`.
+fn has_room(world: &World, job: &Job, waiting: Kw) -> bool {
     let (appliances, load) = (world.home.appliances(), &world.loads()[job.index]);
     let is_calm =
         world.troubles.is_empty() && world.disturbed_at.is_none_or(|time| time < job.span.start - TimeDelta::hours(12));
     let in_turn = || world.loads().iter().map(|load| longest_job(load) + TimeDelta::hours(1)).sum::<TimeDelta>();
     let should_fit = is_calm && job.span.start > week().start + TimeDelta::days(1) && in_turn() <= job.span.length();
     let own = &appliances[job.index];
-    let power = load.power.max(own.load.power * 1.05);
+    let power =
+        load.power.max(own.load.power * 1.05) + if load.cycle().is_some() && !should_fit { waiting } else { Kw::ZERO };
     // With no meter the controller has only a forecast of the house, and the other loads' ratings.
     let margin = if world.meter_works() { Kw(0.1) } else { Kw(1.0) };
     let flows = world.home.flows();
