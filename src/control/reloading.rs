@@ -24,7 +24,8 @@ impl Controller {
                     self.appliance_mut(id).into_iter().for_each(|appliance| appliance.forget_device(now))
                 }
                 Subject::Battery => self.battery.iter_mut().for_each(HomeBattery::forget_device),
-                Subject::Grid | Subject::Pv => {}
+                Subject::Grid => self.house.meter_jitters = false,
+                Subject::Pv => {}
             }
         }
         actions
@@ -52,8 +53,6 @@ impl Controller {
             Some(known) => known.with_settings(battery),
             None => HomeBattery::new(battery, Default::default(), now),
         });
-        // The meter may be another one now.
-        self.house.meter_jitters = false;
         self.forecaster = bookkeeping::forecaster(&settings, self.forecaster.state().clone());
         self.ledger.reconfigure(bookkeeping::ledger_settings(&settings));
         (self.surplus, self.nightly_at, self.settings) = (Default::default(), None, settings);

@@ -12,6 +12,8 @@ use crate::model::units::{Kw, Price};
 
 /// A battery on its own logic that leaves more import than this is giving all that it can.
 const COVERED: Kw = Kw(0.25);
+/// With its meter lost, a house is taken to draw no more than this above its quietest hour.
+const USUAL_RISE: Kw = Kw(0.6);
 /// An inverter that curtails holds the export within this.
 const CURTAILED: Kw = Kw(0.2);
 
@@ -131,7 +133,11 @@ impl Controller {
         let loads = self.appliances.iter().map(|Appliance { base, .. }| {
             base.order.power().filter(|_| base.switch.answers()).unwrap_or_default().max(base.draw)
         });
-        outlook.base - outlook.pv_low
+        // A forecast goes on from the last load that the meter showed, which may have ended long ago.
+        let learned =
+            self.schedule.iter().flat_map(|schedule| &schedule.slots).filter(|_| self.settings.metering.grid_power);
+        let lowest = learned.map(|slot| slot.outlook.base).reduce(Kw::min);
+        lowest.map_or(outlook.base, |lowest| outlook.base.min(lowest + USUAL_RISE)) - outlook.pv_low
             + loads.sum()
             + self.battery.as_ref().map_or(Kw::ZERO, |battery| battery.estimated_power())
     }

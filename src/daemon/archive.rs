@@ -40,7 +40,7 @@ pub struct Receipt {
 
 impl Receipt {
     /// Waits until the save has been tried, and tells whether it worked.
-    pub async fn is_stored(mut self) -> bool {
+    pub async fn stored(mut self) -> bool {
         self.tried.wait_for(|tried| tried.save >= self.save).await.is_ok_and(|tried| tried.is_stored)
     }
 }
@@ -270,7 +270,7 @@ mod tests {
         assert_eq!(archive.queued.as_ref().unwrap().rows.len(), 2);
         let receipt = archive.receipt();
         archive.close().await;
-        assert!(receipt.is_stored().await);
+        assert!(receipt.stored().await);
         assert_eq!(stored_imports(dir.path()), [1, 2, 999]);
         assert!(Store::open_read_only(dir.path()).unwrap().document("forecast").unwrap().is_some());
     }
@@ -288,7 +288,7 @@ mod tests {
             archive.next().await;
             assert!(!archive.is_coming(archive.latest()));
         }
-        assert!(!receipt.is_stored().await);
+        assert!(!receipt.stored().await);
         archive.save(checkpoint(1, 2));
         assert!(!archive.is_coming(archive.latest()));
 
@@ -309,7 +309,7 @@ mod tests {
         std::fs::write(&dir, "in the way").unwrap();
         let mut archive = start(&dir);
         archive.save(checkpoint(0, 1));
-        assert!(!archive.receipt().is_stored().await);
+        assert!(!archive.receipt().stored().await);
         assert_eq!(archive.faults()[0].code, "store_unopened");
         std::fs::remove_file(&dir).unwrap();
         while !archive.is_saving() {

@@ -76,7 +76,7 @@ impl Handle {
     /// None means that the daemon is stopping.
     pub async fn request(&self, request: Request) -> Option<Result<(), Refusal>> {
         match self.ask(|reply| Call::Request(request, reply)).await? {
-            Ok(receipt) => receipt.is_stored().await,
+            Ok(receipt) => receipt.stored().await,
             Err(refusal) => return Some(Err(refusal)),
         };
         Some(Ok(()))
@@ -85,7 +85,7 @@ impl Handle {
     /// Stores the readings that are still only in memory, and tells whether that worked.
     pub async fn flush(&self) -> bool {
         let Some(receipt) = self.ask(Call::Flush).await else { return false };
-        receipt.is_stored().await
+        receipt.stored().await
     }
 
     pub async fn settle(&self) {

@@ -63,7 +63,8 @@ fn is_rewired(old: &Config, new: &Config, subject: &Subject) -> bool {
             let device = |config: &Config| config.battery_device().map(|spec| spec.device);
             device(old) != device(new)
         }
-        Subject::Grid | Subject::Pv => false,
+        Subject::Grid => old.meters.grid != new.meters.grid,
+        Subject::Pv => false,
     }
 }
 

@@ -17,6 +17,8 @@ const MISS_SHOWN_FOR: TimeDelta = TimeDelta::days(1);
 const DISOBEDIENT_AFTER: TimeDelta = TimeDelta::minutes(7);
 /// A job that is less behind than this is as good as in time.
 const NOTABLY_LATE: TimeDelta = TimeDelta::minutes(2);
+/// How long it can take to tell that a store which has stopped drawing is full.
+const MAY_BE_FULL: TimeDelta = TimeDelta::minutes(10);
 
 impl Appliance {
     /// Its work has been counted up to `counted`.
@@ -44,16 +46,24 @@ impl Appliance {
         let plans = schedule.into_iter().flat_map(|schedule| schedule.jobs_of(&load.id));
         let is_still_owed = |plan: &&JobPlan| {
             let mut known = base.jobs.iter().filter(|job| Some(job.key) == plan.key);
-            plan.shortfall.as_ref().is_some_and(|shortfall| {
-                shortfall.deadline > moment.now
-                    && shortfall.missing > (load.power * NOTABLY_LATE).max(self.kind.tolerance())
-            }) && known.all(|job| job.is_open() && !base.is_done(job) && self.is_owed(job))
+            plan.shortfall
+                .as_ref()
+                .is_some_and(|shortfall| shortfall.deadline > moment.now && shortfall.missing > self.tolerance())
+                && known.all(|job| job.is_open() && !base.is_done(job) && self.is_owed(job))
         };
         let foreseen = self.shortfalls(plans.filter(is_still_owed), moment.now);
         if foreseen.is_empty() {
             faults.extend(base.active_job(moment.now).and_then(|job| self.lateness(job, step, counted)));
         }
         faults.into_iter().chain(foreseen).collect()
+    }
+
+    /// How far a job may be behind without a fault.
+    fn tolerance(&self) -> Kwh {
+        let (base, switch) = (&self.base, &self.base.switch);
+        let has_stopped = switch.is_powered() && switch.power.get().is_some() && !base.is_drawing;
+        let time = if has_stopped && self.kind.fills_a_store() { MAY_BE_FULL } else { NOTABLY_LATE };
+        (base.load.power * time).max(self.kind.tolerance())
     }
 
     /// The latest closed job, if it was missed.
@@ -75,7 +85,7 @@ impl Appliance {
         let (end, deadline) = (now + self.work_left(job), job.span.end);
         let is_owed =
             self.is_owed(job) && self.base.mode() == Mode::Auto && self.was_feasible(job, step) && !job.is_met();
-        (is_owed && end > deadline + NOTABLY_LATE.max(self.kind.tolerance() / self.base.load.power)).then(|| {
+        (is_owed && end > deadline + self.tolerance() / self.base.load.power).then(|| {
             let clock = words::clock(self.base.zone, deadline, now);
             let tense = if now < deadline { "will not be" } else { "was not" };
             Fault::about("job_late", &self.base.load, format!("{tense} ready at {clock}."))

@@ -99,8 +99,12 @@ impl Appliance {
         moment.wake_at(span.end);
         if let Some(job) = known.map(|index| &mut self.base.jobs[index]) {
             job.span = span;
-            // It was closed by a clock that ran ahead.
-            job.ending.take_if(|ending| matches!(ending, Ending::Missed | Ending::Waived));
+            // It was closed by a clock that ran ahead. A store that was full then may need more now.
+            job.ending.take_if(|ending| match ending {
+                Ending::Missed | Ending::Waived => true,
+                Ending::Met => self.kind.fills_a_store(),
+                Ending::Cancelled => false,
+            });
         } else {
             // Woken a moment after the opening, the job has still had its whole window.
             let since = if now - span.start < TimeDelta::minutes(1) { span.start } else { now };

@@ -48,7 +48,7 @@ impl Appliance {
         let waiting = self
             .base
             .open_jobs()
-            .find(|job| !self.base.is_done(job) && !(self.base.is_away && job.key.origin == Origin::Routine));
+            .find(|job| !(self.base.is_done(job) || (self.base.is_away && job.key.origin == Origin::Routine)));
         let key = self.base.active_job(now).or(waiting).map(|job| job.key);
         if let Some(job) = key.and_then(|key| self.base.job_mut(key)) {
             (job.hurried, job.span.start) = (true, job.span.start.min(now));

@@ -54,7 +54,8 @@ impl Appliance {
         Claim {
             wish: wish.order.power().or(is_kept_on.then_some(base.draw)),
             steps: self.kind.steps(base).filter(|_| !is_kept_on),
-            is_on: switch.record.on || (!switch.is_reachable && switch.course().0),
+            is_on: switch.record.on,
+            may_be_starting: switch.may_be_closing(now),
             draw: base.draw,
             measured_at: switch.power.taken_at(),
             draw_when_off: Kw::ZERO,

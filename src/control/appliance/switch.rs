@@ -133,9 +133,19 @@ impl Switch {
             .sent
             .filter(|sent| sent.setting.on != self.record.on && sent.retries == Some(0) && sent.last == sent.first)
         {
-            Some(sent) if self.record.switched_at < Some(sent.first) => (sent.setting.on, Some(sent.first)),
+            // A move that is reported right after it may still be the answer to the command before.
+            Some(sent) if self.record.switched_at < Some(sent.first + self.slowest_answer()) => {
+                (sent.setting.on, Some(sent.first))
+            }
             _ => (self.record.on, self.record.switched_at),
         }
+    }
+
+    /// It was told to close a moment ago, or could not be heard since.
+    pub fn may_be_closing(&self, now: Time) -> bool {
+        let is_unanswered =
+            |sent: Sent| now < sent.last + self.slowest_answer() || (!self.is_reachable && !self.has_fault());
+        self.sent.is_some_and(|sent| sent.setting.on && sent.retries.is_some() && is_unanswered(sent))
     }
 
     /// It is off, and a start and a stop would be more than its wear allows.
@@ -197,6 +207,10 @@ impl Switch {
         });
         // The answer to a query proves nothing about how the device treats commands.
         self.echoes |= answers_repeat && self.is_in_sight && self.asked_at.is_none_or(|asked| now >= asked + ECHO_TIME);
+        if on == self.record.on && self.has_fault() && self.undisputed.is_none() {
+            // The move was only assumed, and may have come with the very last try.
+            self.record.switched_at = Some(now);
+        }
         self.observed.set(on, now);
         (self.undisputed, self.is_in_sight, self.has_answered, self.reconnected_at) = (Some(on), true, true, None);
         self.note_position(on, now);
@@ -217,7 +231,9 @@ impl Switch {
         if self.record.on != on {
             (self.record.on, self.record.switched_at) = (on, Some(now));
             self.power.clear();
-            if self.wanted() == Some(on) && !self.is_by_hand(now) {
+            let is_ours =
+                self.sent.is_some_and(|sent| sent.setting.on == on || now < sent.first + self.slowest_answer());
+            if is_ours && !self.is_by_hand(now) {
                 self.record.wear.note_change(now);
             }
         }
@@ -242,7 +258,10 @@ impl Switch {
                 self.power.taken_at(),
                 self.record.switched_at.max(self.sent.map(|sent| sent.first)).filter(|changed| *changed >= asked),
             ) {
-                (None, Some(changed)) => moment.reached(changed + self.slowest_answer()),
+                // A reading that comes before the device has had its time may be from before the change.
+                (taken, Some(changed)) if taken < Some(changed + self.abilities.pace.confirms_within) => {
+                    moment.reached(changed + self.slowest_answer())
+                }
                 (taken, _) => moment.reached(
                     taken.map_or(asked, |taken| taken.max(asked)) + interval.max(self.abilities.pace.between_writes),
                 ),

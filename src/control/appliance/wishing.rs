@@ -140,7 +140,9 @@ impl Appliance {
                 Wish::new(Order::Keep, Authority::Plan, "Runs on until the plan has its say.")
             }
             // Until the plan has its say, a restart or a new job moves no relay.
-            (None, _) if around.schedule.is_none() => Wish::new(Order::Keep, Authority::Plan, NO_PLAN_YET),
+            (None, order) if around.schedule.is_none() || (around.is_replanning && order == Order::Keep) => {
+                Wish::new(Order::Keep, Authority::Plan, NO_PLAN_YET)
+            }
             (None, Order::Run(power)) if around.is_replanning && self.kind.programme().is_none() => {
                 Wish::run(power, Authority::Plan, Reason::Planned)
             }

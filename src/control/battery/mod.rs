@@ -184,6 +184,7 @@ impl HomeBattery {
                 .filter(|(mode, _)| *mode != BatteryMode::Export)
                 .map(|(_, power)| Steps { least: Kw::ZERO, step: step(power) }),
             is_on: self.is_steered(),
+            may_be_starting: false,
             draw: self.power.get().unwrap_or(self.ordered_power()),
             measured_at: self.power.taken_at(),
             draw_when_off: -self.help(),
@@ -206,9 +207,11 @@ impl HomeBattery {
         if self.mode() == BatteryMode::SelfConsume { self.help() } else { Kw::ZERO }
     }
 
-    /// For a home with no grid meter: what it was told to take, or else what it would give.
+    /// For a home with no grid meter: what it takes on our order, less what it would give.
     pub fn estimated_power(&self) -> Kw {
-        self.ordered_power() - self.own_help()
+        let ordered = self.ordered_power();
+        self.power.get().filter(|_| ordered > Kw::ZERO).map_or(ordered, |measured| measured.min(ordered))
+            - self.own_help()
     }
 
     /// The command to send now, if any. `planned_need` stands in where the house's need is not measured.

@@ -15,6 +15,8 @@ pub struct Claim {
     /// None if it is either on or off.
     pub steps: Option<Steps>,
     pub is_on: bool,
+    /// It was told to start, and its answer may still come.
+    pub may_be_starting: bool,
     pub draw: Kw,
     /// None where the draw is only expected.
     pub measured_at: Option<Time>,

@@ -131,7 +131,9 @@ impl Turn<'_> {
                 account.status = Status::Off
             }
             // What does not answer holds no room.
-            (Status::Running(_), _) if !claim.answers && !claim.is_on => account.status = Status::Off,
+            (Status::Running(_), _) if !claim.answers && !claim.is_on && !claim.may_be_starting => {
+                account.status = Status::Off
+            }
             (Status::Running(_), Some(wish)) if claim.steps.is_none() => account.status = Status::Running(wish),
             (Status::Running(power), Some(wish)) if wish < power => self.set_power(index, wish),
             // A person switched it on, or it ran before a restart.

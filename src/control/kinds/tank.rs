@@ -217,6 +217,10 @@ impl Kind for HotWater {
         Vec::from_iter(shape.and_then(|shape| base.fixture(start, shape, "It is below its floor.", horizon.start)))
     }
 
+    fn tolerance(&self) -> Kwh {
+        self.believed().map_or(Kwh::ZERO, |_| self.tank.energy_to_heat(Celsius::ZERO, HYSTERESIS))
+    }
+
     fn fills_a_store(&self) -> bool {
         true
     }

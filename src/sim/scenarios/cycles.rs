@@ -148,3 +148,25 @@ fn a_cycle_that_no_longer_fits_at_the_first_start_is_named_and_not_run() {
     assert_eq!(scene.until(day(1, "12:00:00")).truth("dishwasher").energy, Kwh::ZERO);
     assert_eq!(scene.faults(), "");
 }
+
+#[test]
+fn a_second_programme_started_right_after_the_first_is_not_cut_while_it_soaks() {
+    let first_and_second = [(120, 1.2), (4, 0.002), (30, 1.2), (25, 0.002), (60, 0.3)];
+    let mut scene = with_programme(&[NIGHT_TARIFF, DISHWASHER], &first_and_second, false);
+    assert_one_whole_cycle(scene.until(day(1, "12:00:00")));
+}
+
+#[test]
+fn a_plug_that_obeys_again_is_not_opened_before_it_can_answer() {
+    let mut scene = Scene::new(&[NIGHT_TARIFF, DISHWASHER], day(0, "19:00:00"));
+    scene.rig.home.set_fault(load("dishwasher"), Some(crate::sim::home::Fault::IgnoresCommands));
+    scene.until(day(2, "01:59:00")).rig.home.set_fault(load("dishwasher"), None);
+    assert_one_whole_cycle(scene.until(day(2, "08:00:00")));
+}
+
+#[test]
+fn an_unmeasured_machine_that_was_long_off_after_its_end_gets_time_for_a_new_load() {
+    let mut scene = Scene::new(&[NIGHT_TARIFF, &unmeasured(DISHWASHER)], day(0, "19:00:00"));
+    scene.until(day(1, "05:30:00")).ask("dishwasher", LoadRequest::Mode(Mode::Off, Some(minutes(60))));
+    assert_eq!(scene.until(day(1, "12:00:00")).runs("dishwasher"), ["02:00-05:30", "06:30-10:30"]);
+}

@@ -73,8 +73,22 @@ fn a_coarse_meter_that_replaces_a_fine_one_is_believed() {
     reload(
         &mut scene,
         &[&limited(5.0), NIGHT_TARIFF, &METER.replace("'p'", "'new'"), BOILER, "safe_state = 'off'"],
-        &[],
+        &[Subject::Grid],
     );
     scene.crash(minutes(1)).until(day(1, "07:00:00"));
     assert_eq!(scene.runs("boiler"), ["02:00-05:00"], "{:?}", scene.codes());
+}
+
+#[test]
+fn a_machine_that_soaks_when_it_is_added_is_not_cut() {
+    let programme = Some(vec![(minutes(20), Kw(1.2)), (minutes(30), Kw(0.002)), (minutes(60), Kw(1.2))]);
+    let habits = Habits { programme, no_routine: true, ..Habits::default() };
+    let mut scene = Scene::with(&[NIGHT_TARIFF, DISHWASHER], day(0, "15:00:00"), |home| {
+        home.habits.insert("dishwasher".into(), habits);
+    });
+    scene.pass(minutes(1)).act("dishwasher", Act::PressButton).act("dishwasher", Act::StartMachine).pass(minutes(21));
+    reload(&mut scene, &[NIGHT_TARIFF], &[]);
+    reload(&mut scene, &[NIGHT_TARIFF, DISHWASHER], &[load("dishwasher")]);
+    let truth = scene.until(day(0, "19:00:00")).truth("dishwasher");
+    assert_eq!((truth.cycles_finished.len(), truth.cuts.len()), (1, 0));
 }

@@ -57,7 +57,7 @@ pub struct Manners {
 impl Household {
     pub fn new(seed: u64) -> Self {
         let dice = &mut Dice::new(seed, 0);
-        let is_healthy = seed % 5 == 0;
+        let is_healthy = seed.is_multiple_of(5);
         let phases = dice.pick(&[1, 2, 3, 3]);
         let tables: Vec<(String, f64)> = (0..dice.whole(1..=5)).map(|index| load(dice, index, phases)).collect();
         let (has_meter, has_sun) = (dice.chance(0.9), dice.chance(0.4));

@@ -15,6 +15,8 @@ const TELEMETRY: TimeDelta = TimeDelta::minutes(5);
 /// The meter keeps its period during an overload and for this many readings after a change. The rest would all say the same.
 const READINGS_AFTER_A_CHANGE: u8 = 4;
 const CALM_PERIOD: TimeDelta = TimeDelta::minutes(3);
+/// The meter's beat would also show, about this much later, that a start has come to nothing.
+const AFTER_A_FAILED_START: TimeDelta = TimeDelta::seconds(75);
 
 pub struct Report {
     pub delay: TimeDelta,
@@ -34,6 +36,7 @@ pub struct Reporter {
     sampled_at: Time,
     sampled_grid: Kw,
     readings_owed: u8,
+    failed_start: Option<Time>,
     pub spike: Option<Kw>,
 }
 
@@ -48,6 +51,7 @@ impl Reporter {
             sampled_at: world.now(),
             sampled_grid: Kw::ZERO,
             readings_owed: 20,
+            failed_start: None,
             spike: None,
         }
     }
@@ -61,6 +65,9 @@ impl Reporter {
         let telemetry = self.next_telemetry <= world.now();
         if telemetry {
             self.next_telemetry = world.now() + TELEMETRY;
+        }
+        if addressed.is_some_and(|(index, command)| command.is_start() && !world.obeys(index)) {
+            self.failed_start.get_or_insert(world.now());
         }
         let mut reports = Vec::new();
         for (index, manners) in world.household.manners.iter().enumerate() {
@@ -113,6 +120,7 @@ impl Reporter {
         }
         (self.sampled_at, self.sampled_grid) = (world.now(), grid);
         self.readings_owed = self.readings_owed.saturating_sub(1);
+        self.failed_start.take_if(|at| world.now() >= *at + AFTER_A_FAILED_START);
         let (spike, mains) = (self.spike.take().unwrap_or_default(), world.household.settings.fuse.mains);
         if world.has(Trouble::Meter(SensorDefect::Dead)) {
             return None;
@@ -135,7 +143,8 @@ impl Reporter {
     /// The meter keeps its beat, so a change may just miss a reading.
     fn next_sample(&self, world: &World) -> Time {
         if self.readings_owed == 0 {
-            return self.sampled_at + CALM_PERIOD;
+            let calm = self.sampled_at + CALM_PERIOD;
+            return self.failed_start.map_or(calm, |at| calm.min(at + AFTER_A_FAILED_START));
         }
         let period = world.household.meter.period.num_milliseconds();
         let beats = ((world.now() - self.sampled_at).num_milliseconds() + period - 1) / period;

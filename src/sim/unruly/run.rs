@@ -115,6 +115,7 @@ impl Run {
         if self.next_fault_reading <= now || self.judges.is_due(now) {
             self.next_fault_reading = now + FAULTS_READ_EVERY;
             let faults = if self.world.is_daemon_running() { self.controller.faults(now) } else { Vec::new() };
+            self.timeline.reasons(&self.world, &self.controller);
             self.timeline.faults(now, &faults);
             self.judges.read_faults(&self.world, &faults)?;
         }
@@ -301,6 +302,8 @@ impl Run {
                 let rewired = Vec::from_iter((trouble == Trouble::Rewired(index)).then(|| self.world.subject(index)));
                 let mut settings = self.world.household.settings.clone();
                 if rewired.is_empty() {
+                    // Its mode is gone with it.
+                    self.world.devices[index].hands_off = None;
                     settings.loads.retain(|load| Subject::Load(load.id.clone()) != self.world.subject(index));
                     settings.battery.take_if(|_| index == self.world.battery());
                 }

@@ -14,6 +14,7 @@ pub struct Timeline {
     heading: String,
     lines: Vec<(Time, String)>,
     commands: Vec<Option<Command>>,
+    reasons: Vec<String>,
     faults: Vec<Fault>,
     state: (Kw, u32),
     pub plans: usize,
@@ -33,7 +34,15 @@ impl Timeline {
             .unwrap();
         }
         let commands = vec![None; world.devices.len()];
-        Self { heading, lines: Vec::new(), commands, faults: Vec::new(), state: (Kw::ZERO, 0), plans: 0 }
+        Self {
+            heading,
+            lines: Vec::new(),
+            commands,
+            reasons: vec![String::new(); world.devices.len()],
+            faults: Vec::new(),
+            state: (Kw::ZERO, 0),
+            plans: 0,
+        }
     }
 
     pub fn happening(&mut self, world: &World, happening: &Happening) {
@@ -54,6 +63,18 @@ impl Timeline {
             (.., None) => format!("> battery {command:.2?}"),
         };
         self.lines.push((now, line));
+    }
+
+    /// Notes why each load stands still, where that has changed.
+    pub fn reasons(&mut self, world: &World, controller: &Controller) {
+        for ((load, appliance), known) in world.loads().iter().zip(world.home.appliances()).zip(&mut self.reasons) {
+            let reason = if appliance.is_on() { String::new() } else { controller.reason(&load.id, world.now()) };
+            let reason = reason.split(". ").next().unwrap_or_default().to_owned();
+            if !reason.is_empty() && reason != *known {
+                self.lines.push((world.now(), format!("? {}: {reason}", load.id)));
+            }
+            *known = reason;
+        }
     }
 
     pub fn faults(&mut self, now: Time, faults: &[Fault]) {

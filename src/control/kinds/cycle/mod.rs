@@ -10,7 +10,7 @@ use super::Kind;
 use crate::control::appliance::{Base, Heard, News, Work};
 use crate::control::fault::Fault;
 use crate::control::job::{Ending, Job, JobKey, Origin};
-use crate::control::moment::Moment;
+use crate::control::moment::{Moment, Streak};
 use crate::control::planning::{Fixture, Shape};
 use crate::control::request::{LoadRequest, Mode};
 use crate::control::view::{KindName, LoadView};
@@ -33,6 +33,8 @@ const SETTING_UP: TimeDelta = TimeDelta::minutes(5);
 const JUST_READ: TimeDelta = TimeDelta::seconds(2);
 /// No programme gets to a pause within this time.
 const LONGEST_UNWATCHED: TimeDelta = TimeDelta::minutes(20);
+/// A programme that overruns its estimate by this much has long done its heating.
+const LAST_HEATING: TimeDelta = TimeDelta::minutes(20);
 /// No programme overruns its estimate by this much.
 const ENDLESS_AFTER: TimeDelta = TimeDelta::hours(6);
 const STARTED: &str = "The cycle has started, and runs to its end.";
@@ -45,6 +47,7 @@ pub struct Machine {
     kept: Kept,
     /// It was last seen powered and idle, so a rise in power is the very start of a programme.
     was_seen_idle: bool,
+    unpowered: Streak,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -76,7 +79,8 @@ enum Phase {
 
 impl Machine {
     pub fn new(cycle: Cycle, rating: Kw, kept: Kept) -> Self {
-        Self { shape: expected_shape(&cycle, rating, kept.learned.as_ref()), cycle, kept, was_seen_idle: false }
+        let shape = expected_shape(&cycle, rating, kept.learned.as_ref());
+        Self { shape, cycle, kept, was_seen_idle: false, unpowered: Streak::default() }
     }
 
     fn run(&self) -> Option<&Run> {
@@ -119,10 +123,22 @@ impl Machine {
         if !switch.is_reachable || !switch.is_in_sight || (switch.record.on && switch.power.get().is_none()) {
             return;
         }
-        let was_unwatched = self.kept.watched_at.replace(now).is_some_and(|last| now > last + LONGEST_UNWATCHED);
-        if was_unwatched && switch.record.on {
+        let was_unwatched = self.kept.watched_at.replace(now).is_none_or(|last| now > last + LONGEST_UNWATCHED);
+        // Heating so long after the expected end may be a second programme, started right after the first.
+        let heats_late = switch.power.get() > Some(base.load.power * 0.5)
+            && self.run().is_some_and(|run| run.ran > self.shape.run + LAST_HEATING);
+        if (was_unwatched && switch.record.on) || heats_late {
             self.kept.in_doubt_until = Some(now + self.cycle.idle_time * EARLY_END_FACTOR);
         }
+    }
+
+    /// A machine that should have finished, and then stood long without power, may have been loaded again.
+    fn note_pause(&mut self, base: &Base, moment: &Moment) {
+        let is_over = !base.switch.abilities.reports_power && self.run().is_some_and(|run| run.ran >= self.shape.run);
+        if self.unpowered.lasted(moment, LONGEST_UNWATCHED) {
+            self.kept.in_doubt_until = Some(moment.now + self.shape.run + self.cycle.margin);
+        }
+        self.unpowered.note(is_over && !base.switch.is_powered(), moment.now);
     }
 
     fn is_in_doubt(&self, moment: &Moment) -> bool {
@@ -163,7 +179,7 @@ impl Machine {
         let is_drawing = switch.power.get().is_some_and(|power| power > self.cycle.idle_power * START_FACTOR);
         let has_refused = switch.observed.get() == Some(false)
             && (switch.observed.taken_at() > Some(last + switch.slowest_answer())
-                || (switch.has_fault() && !switch.is_lost()));
+                || (switch.has_fault() && !switch.is_lost() && moment.reached(last + switch.slowest_answer())));
         if !switch.abilities.reports_switch || switch.observed.get() == Some(true) || (is_drawing && switch.record.on) {
             self.begin(base, base.manual.is_some(), moment.now);
         } else if has_refused || moment.reached(last + self.shape.run + self.cycle.margin) {
@@ -192,6 +208,7 @@ impl Machine {
                     passed(run.ran, shape.step * next_step);
                 }
                 passed(run.ran, shape.run.max(run.drew_until.unwrap_or_default()) + cycle.margin)
+                    && !self.is_in_doubt(moment)
             }
         };
         if has_ended {
@@ -216,6 +233,7 @@ impl Machine {
             _ if switch.has_failed_to_open() && switch.abilities.reports_power && !is_seen_idle => {
                 Wish::new(Order::Keep, Authority::Safety, UNSEEN)
             }
+            _ if switch.is_lost() => Wish::new(Order::Keep, Authority::Safety, UNSEEN),
             _ if !self.cycle.powered_when_idle => usual,
             // Who paused the machine or asked for the job expects the plug to open.
             Some(job) if job.key.origin != Origin::Routine => usual,
@@ -307,6 +325,7 @@ impl Kind for Machine {
     fn update(&mut self, base: &mut Base, moment: &Moment) {
         self.was_seen_idle &= base.switch.record.on && base.switch.is_reachable;
         self.note_watching(base, moment.now);
+        self.note_pause(base, moment);
         match self.kept.phase {
             Phase::Idle => self.watch_for_start(base, moment.now),
             Phase::Starting { last, .. } => self.watch_for_confirmation(base, last, moment),
@@ -354,6 +373,7 @@ impl Kind for Machine {
 
     fn shift(&mut self, by: TimeDelta) {
         [&mut self.kept.watched_at, &mut self.kept.in_doubt_until].into_iter().flatten().for_each(|time| *time += by);
+        self.unpowered = Streak::default();
         if let Phase::Starting { first, last } = &mut self.kept.phase {
             (*first, *last) = (*first + by, *last + by);
         }

@@ -7,7 +7,7 @@
 use chrono::TimeDelta;
 
 use super::super::household::{each_day, week};
-use super::super::script::{Defect, Happening, SensorDefect, Trouble};
+use super::super::script::{Happening, SensorDefect, Trouble};
 use super::super::world::World;
 use super::wear::Wear;
 use super::{Invariant, Violation};
@@ -128,20 +128,22 @@ impl Deadlines {
             let Some(part) = job.span.intersection(span) else { continue };
             let (record, load) = (&mut self.loads[job.index], &world.loads()[job.index]);
             let (rate, left) = (rate(world, job.index), job.work_left(world));
-            let is_waiting = |other: &&Job| {
-                other.span.contains(span.start) && other.index != job.index && self::rate(world, other.index) == 0.0
+            let is_unfinished = |other: &&Job| {
+                let is_in_progress = world.home.appliances()[other.index].progress().is_some();
+                other.index != job.index
+                    && other.span.contains(span.start)
+                    && (is_in_progress || !other.work_left(world).is_zero())
             };
-            let waiting = || {
-                jobs.iter()
-                    .filter(is_waiting)
-                    .filter(|other| !other.work_left(world).is_zero())
-                    .map(|other| world.loads()[other.index].power)
-                    .sum()
-            };
+            let yet_to_draw =
+                |other: &Job| world.loads()[other.index].power - world.home.appliances()[other.index].power();
+            let waiting = || jobs.iter().filter(is_unfinished).map(|other| yet_to_draw(other).max(Kw::ZERO)).sum();
             let is_pressed_for_time = job.span.end - left - RECOVERY <= part.end;
             let is_blocked = || wear.must_rest(world, job.index) || !has_room(world, job, waiting());
-            if !world.obeys(job.index) || world.defect(job.index).is_some() || (is_pressed_for_time && is_blocked()) {
-                record.hindered_until = Some(part.end + RECOVERY);
+            if !world.obeys(job.index) || world.defect(job.index).is_some() {
+                // A device that comes back and says "off" may have stopped just then.
+                record.hindered_until = Some(part.end + RECOVERY + load.min_off);
+            } else if is_pressed_for_time && is_blocked() {
+                record.hindered_until = record.hindered_until.max(Some(part.end + RECOVERY));
             }
             let job = &mut self.jobs[position];
             job.is_excused |= !load.device.reports_switch && !world.obeys(job.index);
@@ -230,7 +232,7 @@ fn rate(world: &World, index: usize) -> f64 {
 }
 
 /// Whether it could run at full power beside the rest. In a calm home whose jobs fit one after another, the other
-/// jobs are no excuse. A battery that charges never is. A cycle cannot yield, so it must leave room for what is `waiting`.
+/// jobs are no excuse. A battery that charges is none, unless it disobeys. A cycle cannot yield, so it must leave room for what is `waiting`.
 fn has_room(world: &World, job: &Job, waiting: Kw) -> bool {
     let (appliances, load) = (world.home.appliances(), &world.loads()[job.index]);
     let is_calm =
@@ -243,6 +245,7 @@ fn has_room(world: &World, job: &Job, waiting: Kw) -> bool {
     // With no meter the controller has only a forecast of the house, and the other loads' ratings.
     let margin = if world.meter_works() { Kw(0.1) } else { Kw(1.0) };
     let flows = world.home.flows();
+    let battery = if world.obeys(world.battery()) { flows.battery } else { flows.battery.min(Kw::ZERO) };
     world.lines().all(|line| {
         let even = line.phase.map_or(1.0, |_| 1.0 / f64::from(world.household.settings.fuse.mains.phases));
         let yielding = appliances
@@ -250,8 +253,7 @@ fn has_room(world: &World, job: &Job, waiting: Kw) -> bool {
             .enumerate()
             .filter(|(index, it)| *index == job.index || (should_fit && !it.load.is_fixed()));
         let unseen = if world.meter_works() { Kw::ZERO } else { flows.pv + rated_beyond_draw(world, job.index) };
-        let rest =
-            line.import - yielding.map(|(_, it)| it.power() * line.share_of(it)).sum() - flows.battery * even + unseen;
+        let rest = line.import - yielding.map(|(_, it)| it.power() * line.share_of(it)).sum() - battery * even + unseen;
         // The controller does not know its phase, and so needs room on each.
         let share = line.phase.map_or(1.0, |_| 1.0 / f64::from(own.load.phases));
         rest + power * share + margin <= line.limit * 0.98
