@@ -224,7 +224,8 @@ fn watts_per_phase_become_amps_at_the_voltage_of_the_home() {
             Config::example(&format!("[home]\ntimezone = 'America/Denver'\nvolts = 240\n[meter.grid]\n{meter}"));
         let (mut wiring, mut wire) = (config.wiring(), Wire::new([], config.meters.clone(), None, config.home.mains));
         wire.decode(&Message::new("R/c0/keepalive", ""));
-        let messages = wire.report(&[(Subject::Grid, Reading::Power(Kw(4.8)))]);
+        let leg = |phase| Reading::PhaseCurrent { phase, current: Amps(20.0) };
+        let messages = wire.report(&[Reading::Power(Kw(4.8)), leg(0), leg(1)].map(|reading| (Subject::Grid, reading)));
         let readings = messages.iter().flat_map(|message| wiring.decode(message).readings);
         let mut heard: Vec<_> = readings.filter_map(rounded).collect();
         heard.sort();
