@@ -118,9 +118,13 @@ fn a_timer_overloads_the_fuse_where_wattwhen_does_not() {
 #[test]
 fn a_flat_price_with_no_sun_saves_nothing_even_with_a_battery() {
     let rows: Vec<_> = days(3, 60).iter().map(|row| Row { price: 0.3, pv: 0.0, ..*row }).collect();
-    let report = report(&[LOADS, BATTERY].concat(), &rows);
+    // A battery that is held by a grid set point takes up the small changes of the house, and loses a cent a day.
+    let [unscheduled, _, held, _] = bills(&report(&[LOADS, BATTERY].concat(), &rows));
+    assert!((0.0..0.03).contains(&(held - unscheduled)), "{held} against {unscheduled}");
+
+    let report = report(&[LOADS, &BATTERY.replace("'victron', portal_id = 'a1'", "'evcc'")].concat(), &rows);
     for way in WAYS {
-        assert_near(&report["ways"][way]["bill"], report["unscheduled_bill"].as_f64().unwrap());
+        assert_near(&report["ways"][way]["bill"], unscheduled);
     }
     assert_eq!(report["share_of_hindsight_percent"], Value::Null);
 }
@@ -246,7 +250,8 @@ fn the_daemons_own_ledger_is_a_history() {
     let database = rusqlite::Connection::open(home.path("state/wattwhen.db")).unwrap();
     database.execute("DELETE FROM ledger", []).unwrap();
     for quarter in 0..96 {
-        let row = "INSERT INTO ledger VALUES (?1, 350, 0, 0, 100, 0, 0, 0, 0.5, 0, 0.0, 0, 900000, 0, 0, 0)";
+        let row = "INSERT INTO ledger VALUES (?1, 350, 0, 0, 100, 0, 0, 0, 0.5, 0, 0.0, 0, 900000, 0, 0, 0, \
+            NULL, NULL, NULL, NULL, NULL, NULL)";
         database.execute(row, [1_780_272_000 + 900 * quarter]).unwrap();
     }
     // A day of 1 kW once the loads are taken off, at the configured 0.30.

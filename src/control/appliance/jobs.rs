@@ -136,12 +136,15 @@ impl Appliance {
         }
         for (is_routine, kept) in [(true, CLOSED_DAYS_KEPT * self.base.load.windows.len().max(1)), (false, 1)] {
             let is_counted = |job: &Job| !job.is_open() && (job.key.origin == Origin::Routine) == is_routine;
-            let mut surplus = self.base.jobs.iter().filter(|job| is_counted(job)).count().saturating_sub(kept);
-            self.base.jobs.retain(|job| {
-                let goes = surplus > 0 && is_counted(job);
-                surplus -= usize::from(goes);
-                !goes
-            });
+            let jobs = &mut self.base.jobs;
+            for _ in kept..jobs.iter().filter(|job| is_counted(job)).count() {
+                // A routine job may have been called off long before its day.
+                let counted = jobs.iter().enumerate().filter(|(_, job)| is_counted(job));
+                let Some((oldest, _)) = counted.min_by_key(|(_, job)| is_routine.then_some(job.span.end)) else {
+                    break;
+                };
+                jobs.remove(oldest);
+            }
         }
     }
 

@@ -129,13 +129,10 @@ impl Switch {
 
     /// Where the relay stands and since when, counting a command that is still on its way as carried out.
     pub fn course(&self) -> (bool, Option<Time>) {
-        match self
-            .sent
-            .filter(|sent| sent.setting.on != self.record.on && sent.retries == Some(0) && sent.last == sent.first)
-        {
+        match self.sent.filter(|sent| sent.setting.on != self.record.on && sent.retries == Some(0)) {
             // A move that is reported right after it may still be the answer to the command before.
-            Some(sent) if self.record.switched_at < Some(sent.first + self.slowest_answer()) => {
-                (sent.setting.on, Some(sent.first))
+            Some(sent) if self.record.switched_at < Some(sent.last + self.slowest_answer()) => {
+                (sent.setting.on, Some(sent.last))
             }
             _ => (self.record.on, self.record.switched_at),
         }
@@ -207,9 +204,10 @@ impl Switch {
         });
         // The answer to a query proves nothing about how the device treats commands.
         self.echoes |= answers_repeat && self.is_in_sight && self.asked_at.is_none_or(|asked| now >= asked + ECHO_TIME);
-        if on == self.record.on && self.has_fault() && self.undisputed.is_none() {
+        if on == self.record.on && self.wanted() == Some(on) && self.has_fault() && self.undisputed.is_none() {
             // The move was only assumed, and may have come with the very last try.
             self.record.switched_at = Some(now);
+            self.record.wear.note_change(now);
         }
         self.observed.set(on, now);
         (self.undisputed, self.is_in_sight, self.has_answered, self.reconnected_at) = (Some(on), true, true, None);
@@ -233,7 +231,8 @@ impl Switch {
             self.power.clear();
             let is_ours =
                 self.sent.is_some_and(|sent| sent.setting.on == on || now < sent.first + self.slowest_answer());
-            if is_ours && !self.is_by_hand(now) {
+            // A device that is offline carries nothing out, and must not come back too worn to start.
+            if is_ours && !self.is_by_hand(now) && self.online != Some(false) {
                 self.record.wear.note_change(now);
             }
         }
@@ -364,5 +363,24 @@ impl Switch {
             fault => fault,
         };
         self.sent = Some(Sent { retries, ..sent });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn commands_to_a_device_that_is_offline_are_no_wear() {
+        for online in [true, false] {
+            let mut switch = Switch::new(SwitchRecord::default(), Abilities::default());
+            let at = |minute| Time::UNIX_EPOCH + TimeDelta::days(2) + TimeDelta::minutes(minute);
+            switch.hear_online(online, true, at(0));
+            for minute in 0..6 {
+                let setting = Setting { on: minute % 2 == 0, current: None, auto_off: None };
+                assert!(switch.drive(setting, false, &Moment::new(at(minute), at(60))).is_some());
+            }
+            assert_eq!(switch.must_rest(&Moment::new(at(6), at(60))), online);
+        }
     }
 }

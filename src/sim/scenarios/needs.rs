@@ -248,3 +248,12 @@ fn a_charger_that_starts_by_itself_at_each_plugging_in_waits_for_the_plan() {
     let charge = charge_at(&mut scene, day(1, "07:00:00"));
     assert!(charge < 81.0, "{charge} {:?}", scene.runs("car"));
 }
+
+#[test]
+fn a_job_that_was_called_off_days_ahead_stays_so() {
+    let mut scene = Scene::new(&[NIGHT_TARIFF, BOILER], day(0, "12:00:00"));
+    scene.rig.controller.waive_jobs_across(day(5, "01:00:00"));
+    let night = |number| Span::new(day(number, "00:00:00"), day(number, "07:00:00"));
+    scene.until(day(6, "00:00:00"));
+    assert_eq!([4, 5].map(|number| scene.minutes_on("boiler", night(number)).round()), [180.0, 0.0]);
+}
