@@ -118,15 +118,13 @@ fn a_timer_overloads_the_fuse_where_wattwhen_does_not() {
 #[test]
 fn a_flat_price_with_no_sun_saves_nothing_even_with_a_battery() {
     let rows: Vec<_> = days(3, 60).iter().map(|row| Row { price: 0.3, pv: 0.0, ..*row }).collect();
-    // A battery that is held by a grid set point takes up the small changes of the house, and loses a cent a day.
-    let [unscheduled, _, held, _] = bills(&report(&[LOADS, BATTERY].concat(), &rows));
-    assert!((0.0..0.03).contains(&(held - unscheduled)), "{held} against {unscheduled}");
-
-    let report = report(&[LOADS, &BATTERY.replace("'victron', portal_id = 'a1'", "'evcc'")].concat(), &rows);
-    for way in WAYS {
-        assert_near(&report["ways"][way]["bill"], unscheduled);
+    for battery in [BATTERY.to_owned(), BATTERY.replace("'victron', portal_id = 'a1'", "'evcc'")] {
+        let report = report(&[LOADS, &battery].concat(), &rows);
+        for way in WAYS {
+            assert_near(&report["ways"][way]["bill"], report["unscheduled_bill"].as_f64().unwrap());
+        }
+        assert_eq!(report["share_of_hindsight_percent"], Value::Null);
     }
-    assert_eq!(report["share_of_hindsight_percent"], Value::Null);
 }
 
 #[test]

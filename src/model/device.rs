@@ -145,6 +145,11 @@ impl Pace {
         lapses_after: None,
         reports_only_changes: false,
     };
+
+    /// Whether its readings lose their worth with time.
+    pub fn goes_stale(self, is_reachable: bool) -> bool {
+        !(self.reports_only_changes && is_reachable)
+    }
 }
 
 impl Default for Pace {

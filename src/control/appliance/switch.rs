@@ -239,7 +239,7 @@ impl Switch {
     }
 
     pub fn expire_readings(&mut self, moment: &Moment, power_life: TimeDelta) {
-        if !(self.abilities.pace.reports_only_changes && self.is_reachable) {
+        if self.abilities.pace.goes_stale(self.is_reachable) {
             self.observed.expire(moment, REPORT_LIFE);
             self.power.expire(moment, power_life);
         }

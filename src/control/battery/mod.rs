@@ -24,9 +24,13 @@ const START_UP: TimeDelta = TimeDelta::seconds(10);
 /// Nothing confirms that it was released, so that is said again.
 const REPEAT_RELEASE: TimeDelta = TimeDelta::minutes(5);
 const REPEAT: TimeDelta = TimeDelta::hours(1);
-/// A set point that moves by less is not sent before its regular repeat.
+/// A set point that moves by more follows at the fastest pace.
 const NOTABLE: Kw = Kw(0.25);
 const FASTEST_UPDATE: TimeDelta = TimeDelta::seconds(5);
+/// A set point that moves by less is not sent before its regular repeat.
+const SLIGHT: Kw = Kw(0.01);
+/// Under a grid set point the battery takes up each change of the house, so even a slight one must not last.
+const SLOWEST_UPDATE: TimeDelta = TimeDelta::seconds(30);
 /// The two meters that give the house's need do not follow a change of mode at the same moment.
 const SHORTEST_MODE: TimeDelta = TimeDelta::minutes(1);
 const POWER_STEP: Kw = Kw(0.1);
@@ -128,7 +132,7 @@ impl HomeBattery {
     }
 
     pub fn update(&mut self, grid: Sensed<Kw>, power_life: TimeDelta, moment: &Moment) {
-        if !(self.settings.device.pace.reports_only_changes && self.is_reachable) {
+        if self.settings.device.pace.goes_stale(self.is_reachable) {
             self.power.expire(moment, power_life);
             self.charge.expire(moment, CHARGE_LIFE);
         }
@@ -244,7 +248,7 @@ impl HomeBattery {
         let wait = match (self.sent, order) {
             (None, _) => TimeDelta::zero(),
             (Some((Command::Battery(old), _)), Some(new)) if old.mode == new.mode => {
-                self.update_after(old, new).unwrap_or(repeat)
+                self.update_after(old, new).map_or(repeat, |wait| wait.min(repeat))
             }
             (Some((Command::Release, _)), None) => repeat,
             _ if order.is_none_or(|order| order.mode == BatteryMode::SelfConsume) => TimeDelta::zero(),
@@ -304,22 +308,33 @@ impl HomeBattery {
 
     /// How soon after `old` the set point of `new` should follow; none if it is as good as the same.
     fn update_after(&self, old: BatteryCommand, new: BatteryCommand) -> Option<TimeDelta> {
-        let device = self.settings.device;
-        let change = match device.steering {
-            Steering::Mode => return None,
-            _ if new.power < old.power - POWER_STEP / 2.0 && new.mode == BatteryMode::Charge => {
-                return Some(TimeDelta::zero());
-            }
-            Steering::Power => new.power - old.power,
-            Steering::GridTarget => new.grid_target - old.grid_target,
+        let wait = match self.set_point_change(old, new) {
+            _ if self.is_turned_down(old, new) => return Some(TimeDelta::zero()),
+            change if change > NOTABLE => FASTEST_UPDATE,
+            change if change > SLIGHT => SLOWEST_UPDATE,
+            _ => return None,
         };
-        (change.abs() > NOTABLE).then(|| FASTEST_UPDATE.max(device.pace.between_writes))
+        Some(wait.max(self.settings.device.pace.between_writes))
+    }
+
+    fn set_point_change(&self, old: BatteryCommand, new: BatteryCommand) -> Kw {
+        match self.settings.device.steering {
+            Steering::Mode => Kw::ZERO,
+            Steering::Power => (new.power - old.power).abs(),
+            Steering::GridTarget => (new.grid_target - old.grid_target).abs(),
+        }
+    }
+
+    fn is_turned_down(&self, old: BatteryCommand, new: BatteryCommand) -> bool {
+        self.settings.device.sets_power() && new.mode == BatteryMode::Charge && new.power < old.power - POWER_STEP / 2.0
     }
 
     fn send(&mut self, order: Option<BatteryCommand>, now: Time) -> Command {
         let (before, command) = (self.mode(), order.map_or(Command::Release, Command::Battery));
         let is_news = match (self.sent, order) {
-            (Some((Command::Battery(old), _)), Some(new)) => self.update_after(old, new).is_some(),
+            (Some((Command::Battery(old), _)), Some(new)) => {
+                self.is_turned_down(old, new) || self.set_point_change(old, new) > NOTABLE
+            }
             _ => false,
         };
         (self.record.mode, self.sent) = (order.map(|order| order.mode), Some((command, now)));

@@ -304,7 +304,7 @@ impl Kind for Vehicle {
             self.plugged_in.set(false, now);
         }
         self.arrived_at.take_if(|at| moment.reached(*at + STARTS_BY_ITSELF));
-        if !(base.load.device.pace.reports_only_changes && base.switch.is_reachable) {
+        if base.load.device.pace.goes_stale(base.switch.is_reachable) {
             [&mut self.plugged_in, &mut self.says_full].into_iter().for_each(|flag| flag.expire(moment, FLAG_LIFE));
         }
         self.kept.charge.iter_mut().for_each(|charge| charge.expire(moment));
