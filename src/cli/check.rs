@@ -23,7 +23,7 @@ pub fn run(args: Args) -> Outcome {
     for (load, _) in &config.loads {
         print(format_args!("  {}: {}", load.name, describe(load)))?;
         let Some(car) = load.car() else { continue };
-        let shares = |other: &&Load| other.shared_device.is_some() && other.shared_device == load.shared_device;
+        let shares = |other: &&Load| other.shares_device_with(load);
         let others = config.loads.iter().map(|(other, _)| other).filter(|other| other.id != load.id).filter(shares);
         let turns: String = others.map(|other| format!(", shared with {}", other.name)).collect();
         print(format_args!("    charger: {}{turns}", charger(load, car, home.mains)))?;

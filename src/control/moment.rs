@@ -3,7 +3,6 @@
 use std::cell::Cell;
 
 use chrono::TimeDelta;
-use serde::{Deserialize, Serialize};
 
 use crate::model::time::Time;
 
@@ -36,7 +35,7 @@ impl Moment {
 }
 
 /// A reading that is believed for a limited time.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Sensed<T>(Option<(T, Time)>);
 
 impl<T> Default for Sensed<T> {

@@ -9,9 +9,7 @@ use super::wish::Order;
 /// For each load, the stronger rival that runs in its place.
 pub fn rivals(appliances: &[Appliance], claims: &[Claim]) -> Vec<Option<usize>> {
     let mut order: Vec<usize> = (0..appliances.len()).filter(|index| claims[*index].wish.is_some()).collect();
-    order.sort_by_key(|index| {
-        (claims[*index].standing, claims[*index].rank, !claims[*index].is_pressing, !claims[*index].is_on)
-    });
+    order.sort_by_key(|index| claims[*index].precedence(claims[*index].is_on));
     let is_beyond_control = |index: &usize| {
         let base = &appliances[*index].base;
         base.is_drawing
@@ -37,11 +35,8 @@ pub fn rivals(appliances: &[Appliance], claims: &[Claim]) -> Vec<Option<usize>> 
 /// Gives each shared device to the load that is to run, or else to one that is there.
 pub fn hand_over(appliances: &mut [Appliance], is_to_run: impl Fn(usize) -> bool) {
     for index in 0..appliances.len() {
-        let base = &appliances[index].base;
-        let is_holder =
-            |other: &Appliance| other.base.load.shares_device_with(&base.load) && !other.base.switch.record.is_lent;
-        let Some(holder) = appliances.iter().position(is_holder).filter(|holder| *holder != index) else { continue };
-        let is_idle = appliances[holder].base.is_away && !base.is_away;
+        let Some(holder) = other_holder(appliances, index) else { continue };
+        let is_idle = appliances[holder].base.is_away && !appliances[index].base.is_away;
         if !is_to_run(holder)
             && (is_to_run(index) || is_idle)
             && let Ok([taker, giver]) = appliances.get_disjoint_mut([index, holder])
@@ -56,9 +51,13 @@ pub fn hand_over(appliances: &mut [Appliance], is_to_run: impl Fn(usize) -> bool
 /// After a start or new settings: sees that exactly one of the loads that share a device has it.
 pub fn assign(appliances: &mut [Appliance]) {
     for index in 0..appliances.len() {
-        let load = appliances[index].base.load.clone();
-        let holds = |other: &Appliance| other.base.load.shares_device_with(&load) && !other.base.switch.record.is_lent;
-        let first_holder = appliances.iter().position(holds);
-        appliances[index].base.switch.record.is_lent = first_holder.is_some_and(|holder| holder != index);
+        appliances[index].base.switch.record.is_lent = other_holder(appliances, index).is_some();
     }
+}
+
+/// The first load that holds the device of the one at `index`, unless that is the load itself.
+fn other_holder(appliances: &[Appliance], index: usize) -> Option<usize> {
+    let load = &appliances[index].base.load;
+    let holds = |Appliance { base, .. }: &Appliance| base.load.shares_device_with(load) && !base.switch.record.is_lent;
+    appliances.iter().position(holds).filter(|holder| *holder != index)
 }

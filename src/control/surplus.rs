@@ -97,8 +97,7 @@ impl Follower {
         moment: &Moment,
     ) -> Option<Kw> {
         let (now, base) = (moment.now, &appliance.base);
-        let least = appliance.kind.steps(base).map_or(base.load.power, |steps| steps.least);
-        let cover = (spare / least).clamp(0.0, 1.0);
+        let cover = (spare / appliance.least_power()).clamp(0.0, 1.0);
         let price_now = slot.export.price * cover + slot.import.price * (1.0 - cover);
         let pays_by =
             |gain: Price| cover >= LEAST_COVER && plan.price_to_beat.is_some_and(|planned| price_now + gain < planned);

@@ -142,6 +142,10 @@ impl Base {
         self.switch.power.get().is_some() && self.is_drawing
     }
 
+    pub fn is_seen_idle(&self) -> bool {
+        self.switch.power.get().is_some() && !self.is_drawing
+    }
+
     /// It has been on for `length`, and was measured to draw nothing.
     pub fn has_drawn_nothing_for(&self, length: TimeDelta, moment: &Moment) -> bool {
         self.draws_nothing.lasted(moment, length)

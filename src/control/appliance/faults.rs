@@ -60,8 +60,8 @@ impl Appliance {
 
     /// How far a job may be behind without a fault.
     fn tolerance(&self) -> Kwh {
-        let (base, switch) = (&self.base, &self.base.switch);
-        let has_stopped = switch.is_powered() && switch.power.get().is_some() && !base.is_drawing;
+        let base = &self.base;
+        let has_stopped = base.switch.is_powered() && base.is_seen_idle();
         let time = if has_stopped && self.kind.fills_a_store() { MAY_BE_FULL } else { NOTABLY_LATE };
         (base.load.power * time).max(self.kind.tolerance())
     }

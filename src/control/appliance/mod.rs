@@ -112,6 +112,11 @@ impl Appliance {
         self.end_mode(moment);
     }
 
+    /// The lowest power that it can run at.
+    pub fn least_power(&self) -> Kw {
+        self.kind.steps(&self.base).map_or(self.base.load.power, |steps| steps.least)
+    }
+
     /// Moves everything that was measured as a length of time along with a clock that was set.
     pub fn shift(&mut self, by: TimeDelta) {
         let base = &mut self.base;

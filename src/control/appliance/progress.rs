@@ -47,11 +47,11 @@ impl Appliance {
             Some(power) => power.max(Kw::ZERO),
             None => self.kind.expected_draw(base, now),
         };
+        let is_drawing = draw > self.least_power() * WORKING_SHARE;
         let base = &mut self.base;
-        base.draw = draw;
-        base.is_drawing = draw > steps.map_or(base.load.power, |steps| steps.least) * WORKING_SHARE;
+        (base.draw, base.is_drawing) = (draw, is_drawing);
         let should_work = base.switch.is_powered() && base.order.runs() && !base.is_away;
-        base.draws_nothing.note(should_work && base.switch.power.get().is_some() && !base.is_drawing, now);
+        base.draws_nothing.note(should_work && base.is_seen_idle(), now);
         base.draws_while_off.note(base.order == Order::Off && !base.switch.record.on && base.is_drawing, now);
     }
 

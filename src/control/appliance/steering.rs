@@ -107,8 +107,7 @@ impl Appliance {
 
     fn commands(&mut self, alert: Alert, power_life: TimeDelta, moment: &Moment) -> Vec<Command> {
         let (steps, base) = (self.kind.steps(&self.base), &mut self.base);
-        let is_idle_with_a_job =
-            base.switch.power.get().is_some() && !base.is_drawing && base.active_job(moment.now).is_some();
+        let is_idle_with_a_job = base.is_seen_idle() && base.active_job(moment.now).is_some();
         let interval = match alert {
             Alert::Calm if is_idle_with_a_job && base.order.position() == Some(true) => ASK_WHILE_IDLE,
             Alert::Calm => power_life,

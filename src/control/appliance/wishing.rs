@@ -58,7 +58,7 @@ impl Appliance {
         let (base, record) = (&self.base, &self.base.switch.record);
         let holds = |until: Option<Time>| !wish.by.overrules() && until.is_some_and(|until| !moment.reached(until));
         let is_running = base.switch.course().0 && (base.order.runs() || base.order == Order::Keep);
-        let least = self.kind.steps(base).map_or(base.load.power, |steps| steps.least);
+        let least = self.least_power();
         let could_go_on = || {
             base.active_job(moment.now).is_some() && base.load.max_price.is_none() && self.kind.programme().is_none()
         };

@@ -68,6 +68,11 @@ impl Claim {
         self.steps.map_or(wish, |steps| steps.least.min(wish))
     }
 
+    /// Sorts the strongest first. Between equals, the one that runs keeps its place.
+    pub fn precedence(&self, is_running: bool) -> impl Ord + use<> {
+        (self.standing, self.rank, !self.is_pressing, !is_running)
+    }
+
     pub fn on_lines(&self, power: Kw) -> PerLine<Kw> {
         self.shares.map(|share| power * share)
     }

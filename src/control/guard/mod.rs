@@ -83,10 +83,7 @@ impl Guard {
         (0..claims.len()).for_each(|index| turn.follow_wish(index));
         turn.order = (0..claims.len()).filter(|index| claims[*index].wish.is_some()).collect();
         let is_running = |index: usize| matches!(turn.guard.accounts[index].status, Status::Running(_));
-        let strength = |index: &usize| {
-            (claims[*index].standing, claims[*index].rank, !claims[*index].is_pressing, !is_running(*index))
-        };
-        turn.order.sort_by_key(strength);
+        turn.order.sort_by_key(|index| claims[*index].precedence(is_running(*index)));
         turn.relieve_overloads();
         turn.admit_and_raise();
         let grant = |(account, claim): (&Account, &Claim)| match account.status {
