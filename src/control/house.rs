@@ -20,6 +20,7 @@ pub struct House {
     pub pv: Sensed<Kw>,
     /// A meter that jitters and then repeats itself is stuck, and its repeats are no readings.
     pub meter_jitters: bool,
+    heard_phases: [bool; 3],
     last_grid: Option<Kw>,
     repeats: u32,
     small_changes: u32,
@@ -38,6 +39,7 @@ impl House {
             (Subject::Grid, Reading::Power(power)) => self.hear_grid(power, now),
             (Subject::Grid, Reading::PhaseCurrent { phase, current }) if self.repeats == 0 => {
                 self.phases.get_mut(phase).into_iter().for_each(|sensed| sensed.set(current, now));
+                self.heard_phases.get_mut(phase).into_iter().for_each(|was_heard| *was_heard = true);
             }
             (Subject::Pv, Reading::Power(power)) => self.pv.set(power, now),
             _ => {}
@@ -66,6 +68,15 @@ impl House {
         self.phases.iter_mut().for_each(|current| current.expire(moment, life));
         self.listening.note(true, moment.now);
         self.silence.note(self.grid.get().is_none(), moment.now);
+    }
+
+    /// The grid meter has been swapped for another, of which nothing is known.
+    pub fn forget_meter(&mut self) {
+        (self.meter_jitters, self.heard_phases) = Default::default();
+    }
+
+    pub fn has_shown_several_phases(&self) -> bool {
+        self.heard_phases.iter().filter(|was_heard| **was_heard).count() > 1
     }
 
     /// The grid's power is unknown, and not only because the daemon has just started.

@@ -24,7 +24,7 @@ impl Controller {
                     self.appliance_mut(id).into_iter().for_each(|appliance| appliance.forget_device(now))
                 }
                 Subject::Battery => self.battery.iter_mut().for_each(HomeBattery::forget_device),
-                Subject::Grid => self.house.meter_jitters = false,
+                Subject::Grid => self.house.forget_meter(),
                 Subject::Pv => {}
             }
         }

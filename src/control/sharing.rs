@@ -2,31 +2,27 @@
 //!
 //! A plan already keeps them apart. This holds in the moments that no plan foresaw, such as a fast charge.
 
-use super::appliance::Appliance;
-use super::guard::Claim;
+use super::appliance::{Appliance, Hold};
+use super::guard::{Claim, Standing};
 use super::wish::Order;
 
 /// For each load, the stronger rival that runs in its place.
 pub fn rivals(appliances: &[Appliance], claims: &[Claim]) -> Vec<Option<usize>> {
     let mut order: Vec<usize> = (0..appliances.len()).filter(|index| claims[*index].wish.is_some()).collect();
     order.sort_by_key(|index| claims[*index].precedence(claims[*index].is_on));
-    let is_beyond_control = |index: &usize| {
-        let base = &appliances[*index].base;
-        base.is_drawing
-            && base.load.group.is_some()
-            && (base.wish.order == Order::Release || base.switch.has_failed_to_open())
-    };
-    let mut running: Vec<usize> = (0..appliances.len()).filter(is_beyond_control).collect();
+    let mut holds: Vec<Option<Hold>> = appliances.iter().map(Appliance::hold_on_group).collect();
     let mut rivals = vec![None; appliances.len()];
     for index in order {
-        let load = &appliances[index].base.load;
-        let rival =
-            running.iter().copied().find(|other| *other != index && appliances[*other].base.load.excludes(load));
-        match rival.filter(|_| !claims[index].standing.is_protected()) {
-            Some(rival) => rivals[index] = Some(rival),
-            // What does not answer holds nobody up, unless it is the very device that the other needs.
-            None if !claims[index].answers && load.shared_device.is_none() => {}
-            None => running.push(index),
+        let (load, claim) = (&appliances[index].base.load, &claims[index]);
+        let is_in_the_way = |other: &usize| {
+            let holds = holds[*other].is_some_and(|hold| hold == Hold::Firm || !claim.is_pressing);
+            holds && *other != index && appliances[*other].base.load.excludes(load)
+        };
+        let must_not_be_cut = claim.standing == Standing::StartedCycle && (claim.is_on || claim.may_be_starting);
+        rivals[index] = (0..appliances.len()).find(is_in_the_way).filter(|_| !must_not_be_cut);
+        // What does not answer holds nobody up, unless it is the very device that the other needs.
+        if rivals[index].is_none() && (claim.answers || load.shared_device.is_some()) {
+            holds[index] = holds[index].filter(|_| must_not_be_cut).or(Some(Hold::Firm));
         }
     }
     rivals

@@ -12,8 +12,6 @@ use crate::model::units::{Kw, Price};
 
 /// A battery on its own logic that leaves more import than this is giving all that it can.
 const COVERED: Kw = Kw(0.25);
-/// With its meter lost, a house is taken to draw no more than this above its quietest hour.
-const USUAL_RISE: Kw = Kw(0.6);
 /// An inverter that curtails holds the export within this.
 const CURTAILED: Kw = Kw(0.2);
 
@@ -111,11 +109,12 @@ impl Controller {
             Some(import) => Gauge { limit, import, read_at: house.grid.taken_at() },
             None => Gauge { limit, import: self.estimated_import(now), read_at: None },
         });
-        let reported = house.phases.iter().filter(|phase| phase.get().is_some()).count().max(1);
+        // The number of phases may be a guess, and a meter that has only ever shown one knows better.
+        let phases = if house.has_shown_several_phases() { fuse.mains.phases } else { 1 };
         let limit = fuse
             .phase_limit
             .map(|amps| fuse.mains.power(amps))
-            .or(fuse.import_limit.map(|limit| limit / reported as f64));
+            .or(fuse.import_limit.map(|limit| limit / f64::from(phases)));
         let [first, second, third] = house.phases.map(|phase| {
             Some(Gauge {
                 limit: limit.filter(|_| is_live)?,
@@ -130,14 +129,13 @@ impl Controller {
     fn estimated_import(&self, now: Time) -> Kw {
         let slot = self.schedule.as_ref().and_then(|schedule| schedule.slot_at(now));
         let outlook = slot.map_or_else(|| self.forecaster.outlook(now, self.step.slot_at(now)), |slot| slot.outlook);
-        let loads = self.appliances.iter().map(|Appliance { base, .. }| {
-            base.order.power().filter(|_| base.switch.answers()).unwrap_or_default().max(base.draw)
+        let loads = self.appliances.iter().map(|appliance| {
+            let base = &appliance.base;
+            let ordered = base.order.power().filter(|_| base.switch.answers()).unwrap_or_default();
+            ordered.max(base.draw).max(appliance.unheard_draw())
         });
-        // A forecast goes on from the last load that the meter showed, which may have ended long ago.
-        let learned =
-            self.schedule.iter().flat_map(|schedule| &schedule.slots).filter(|_| self.settings.metering.grid_power);
-        let lowest = learned.map(|slot| slot.outlook.base).reduce(Kw::min);
-        lowest.map_or(outlook.base, |lowest| outlook.base.min(lowest + USUAL_RISE)) - outlook.pv_low
+        // The plan's forecast goes on from the last load that the meter showed, which may have ended long ago.
+        self.forecaster.usual_base(now) - outlook.pv_low
             + loads.sum()
             + self.battery.as_ref().map_or(Kw::ZERO, |battery| battery.estimated_power())
     }

@@ -82,7 +82,7 @@ impl BaseLoad {
         (self.usual(time.with_timezone(&zone), day_one) + surprise).max(Kw::ZERO)
     }
 
-    fn usual(&self, local: DateTime<Tz>, day_one: &DailyShape) -> Kw {
+    pub fn usual(&self, local: DateTime<Tz>, day_one: &DailyShape) -> Kw {
         let habit = self.habits.at(local);
         habit.mean.get().map_or_else(|| day_one.at(local), |mean| mean + habit.offsets[kind_of_day(local)])
     }

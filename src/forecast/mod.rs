@@ -128,6 +128,11 @@ impl Forecaster {
         mean
     }
 
+    /// The base load at this time of day, whatever it was in the last hours.
+    pub fn usual_base(&self, time: Time) -> Kw {
+        self.state.base.usual(time.with_timezone(&self.zone), &self.day_one).max(Kw::ZERO)
+    }
+
     /// What the base load may rise to; zero until it has been measured.
     pub fn highest_base(&self) -> Kw {
         self.state.base.highest

@@ -11,6 +11,9 @@ use crate::model::device::{Command, Reading, Subject};
 use crate::model::time::Time;
 use crate::planner::Stop;
 
+/// A real meter never falls silent, and the battery's next order waits for a reading that shows the last.
+const NEXT_METER_READING: TimeDelta = TimeDelta::seconds(15);
+
 /// What a controller has done, for its driver to look at or drain.
 #[derive(Debug, Default)]
 pub struct Journal {
@@ -93,6 +96,9 @@ impl Rig {
                     Action::Save(checkpoint) => self.disk.store(*checkpoint),
                     Action::Send(subject, command) if self.link_up => {
                         self.home.apply(&subject, command);
+                        if matches!(command, Command::Battery(_)) {
+                            self.next_report = self.next_report.min(self.home.now() + NEXT_METER_READING);
+                        }
                         self.journal.commands.push((self.home.now(), subject.clone(), command));
                         addressed.push(subject);
                     }

@@ -41,6 +41,8 @@ pub struct Base {
     pub is_drawing: bool,
     /// It is not there to be served, like a car that is not plugged in.
     pub is_away: bool,
+    /// Its device has failed for a while, or draws nothing, so its job is not expected to get done.
+    pub is_out_of_action: bool,
     /// Every sensor has had time to report since the start.
     pub is_settled: bool,
     /// Something has changed that must be stored at once.
@@ -52,6 +54,9 @@ pub struct Base {
     pub(super) assumed: Option<Assumed>,
     pub(super) draws_nothing: Streak,
     pub(super) draws_while_off: Streak,
+    pub(super) failing: Streak,
+    /// What it drew when it was last heard, and when its job would then have ended.
+    pub(super) last_run: Option<(Kw, Time)>,
     /// When a guess that a person had switched it off was last overruled.
     pub(super) overruled_at: Option<Time>,
 }
@@ -69,6 +74,7 @@ impl Base {
             draw: state.draw,
             is_drawing: state.draw > Kw::ZERO,
             is_away: false,
+            is_out_of_action: false,
             is_settled: false,
             is_unsaved: false,
             outcomes: Vec::new(),
@@ -76,6 +82,8 @@ impl Base {
             assumed: state.assumed,
             draws_nothing: Streak::default(),
             draws_while_off: Streak::default(),
+            failing: Streak::default(),
+            last_run: None,
             overruled_at: None,
             load,
             zone,
@@ -153,6 +161,11 @@ impl Base {
 
     pub fn takes_nothing(&self, moment: &Moment) -> bool {
         self.has_drawn_nothing_for(IDLE_AFTER, moment)
+    }
+
+    /// It has been on for `job` long enough to tell, though it may be off now.
+    pub fn has_never_drawn_for(&self, job: &Job) -> bool {
+        self.load.device.reports_power && !job.seen_working && job.powered - job.done / self.load.power >= IDLE_AFTER
     }
 
     /// Who has it running, if it runs.

@@ -63,7 +63,7 @@ impl Appliance {
         let base = &self.base;
         let has_stopped = base.switch.is_powered() && base.is_seen_idle();
         let time = if has_stopped && self.kind.fills_a_store() { MAY_BE_FULL } else { NOTABLY_LATE };
-        (base.load.power * time).max(self.kind.tolerance())
+        (base.load.power * time).max(self.kind.tolerance(base))
     }
 
     /// The latest closed job, if it was missed.

@@ -53,27 +53,15 @@ impl Appliance {
 
     /// Whether anybody counts on the job being done.
     pub fn is_owed(&self, job: &Job) -> bool {
-        self.base.load.max_price.is_none() && !self.base.is_away && job.last_met < Some(job.span.end - IN_USE_FROM)
+        let is_there = !self.base.is_away && !self.kind.may_be_away(&self.base);
+        self.base.load.max_price.is_none() && is_there && job.last_met < Some(job.span.end - IN_USE_FROM)
     }
 
-    /// The job that a follower's job over `span` has to wait for, finished or not.
-    pub fn job_leading(&self, span: Span) -> Option<&Job> {
-        let overlapping = self.base.jobs.iter().filter(|job| job.span.intersection(span).is_some());
-        let under_way = self.base.open_jobs().find(|job| job.under_way && job.span.end > span.start);
-        under_way.or(overlapping.min_by_key(|job| job.span.start))
-    }
-
-    /// A follower may start when the run time is over, although a cycle's plug stays on for its margin.
-    pub fn holds_up(&self, span: Span) -> bool {
-        let will_run = !self.base.is_away
-            && !self.base.switch.is_failing()
-            && self.base.manual.is_none_or(|manual| manual.until.is_some() || manual.mode == Mode::On);
-        let is_unfinished = |job: &Job| !self.base.is_done(job) || (job.under_way && self.kind.is_at_work(&self.base));
-        self.job_leading(span).is_some_and(|job| job.is_open() && is_unfinished(job) && (job.under_way || will_run))
-    }
-
-    /// After the clock was set back: drops the jobs that were opened on a date that has not come.
+    /// After the clock was set back: undoes what was opened or missed on a date that has not come.
     pub fn forget_future_jobs(&mut self, now: Time) {
+        for job in self.base.jobs.iter_mut().filter(|job| job.key.origin == Origin::Request && job.span.contains(now)) {
+            job.ending.take_if(|ending| *ending == Ending::Missed);
+        }
         self.base.jobs.retain(|job| job.under_way || job.span.start < now + TimeDelta::days(2));
     }
 
@@ -162,7 +150,8 @@ impl Appliance {
 
     fn verdict(&self, job: &Job, step: SlotLength) -> Ending {
         // A relay that answers a second late must not raise an alarm.
-        let nearly = (job.size() * 0.02).max(self.base.load.power * TimeDelta::minutes(1)).max(self.kind.tolerance());
+        let nearly =
+            (job.size() * 0.02).max(self.base.load.power * TimeDelta::minutes(1)).max(self.kind.tolerance(&self.base));
         if job.is_met() || (job.done > Kwh::ZERO && job.remaining() <= nearly) {
             Ending::Met
         } else if self.is_owed(job) && self.base.mode() == Mode::Auto && self.was_feasible(job, step) {

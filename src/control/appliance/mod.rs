@@ -9,6 +9,7 @@ mod readings;
 mod requests;
 mod steering;
 mod switch;
+mod waiting;
 mod wishing;
 
 use std::sync::Arc;
@@ -22,6 +23,7 @@ pub use readings::Heard;
 pub use requests::{check_energy, next_time};
 pub use steering::Alert;
 pub use switch::{News, SwitchRecord};
+pub use waiting::Hold;
 pub use wishing::Surroundings;
 
 use super::kinds::{self, Kind};
@@ -110,6 +112,7 @@ impl Appliance {
         self.size_jobs(moment);
         self.close_jobs(moment, step);
         self.end_mode(moment);
+        self.note_standstill(moment);
     }
 
     /// The lowest power that it can run at.
@@ -123,7 +126,8 @@ impl Appliance {
         let until = base.manual.as_mut().and_then(|manual| manual.until.as_mut());
         until.into_iter().for_each(|time: &mut Time| *time += by);
         base.switch.shift(by);
-        (base.routine, base.overruled_at, base.draws_nothing, base.draws_while_off) = Default::default();
+        (base.routine, base.overruled_at, base.draws_nothing, base.draws_while_off, base.failing) = Default::default();
+        base.last_run.iter_mut().for_each(|(_, end)| *end += by);
         self.kind.shift(by);
     }
 }

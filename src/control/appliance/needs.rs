@@ -111,7 +111,7 @@ impl Appliance {
             span: Span::new(start, end.min(horizon.end)),
             work,
             manner,
-            rank: if base.switch.is_failing() { RANK_OF_THE_LOST } else { load.rank },
+            rank: if base.switch.is_failing() || base.is_out_of_action { RANK_OF_THE_LOST } else { load.rank },
             after: None,
             current: None,
         })

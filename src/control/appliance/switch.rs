@@ -13,6 +13,7 @@ use crate::model::units::{Amps, Kw};
 const LATER_RETRY_SECONDS: [i64; 5] = [10, 30, 60, 120, 300];
 const RETRIES_BEFORE_FAULT: usize = 3;
 const REPEAT: TimeDelta = TimeDelta::minutes(30);
+const ASK_WHILE_SILENT: TimeDelta = TimeDelta::minutes(5);
 const REPORT_LIFE: TimeDelta = TimeDelta::hours(2);
 /// What the network may add to the time that a device takes to confirm.
 const ECHO_TIME: TimeDelta = TimeDelta::seconds(2);
@@ -29,6 +30,8 @@ pub struct SwitchRecord {
     pub wear: Wear,
     /// It was given back to its own logic, and has been told nothing since.
     is_released: bool,
+    /// The device was lost just then, and may not have heard that.
+    may_have_missed_release: bool,
     /// The device is shared, and another load has it.
     pub is_lent: bool,
 }
@@ -77,6 +80,7 @@ pub struct Switch {
     pub observed_current: Option<Amps>,
     pub is_reachable: bool,
     pub online: Option<bool>,
+    is_online_retained: bool,
     fault: Option<Failure>,
     /// The device has reported since the last reconnect, ours or its own.
     pub is_in_sight: bool,
@@ -183,13 +187,18 @@ impl Switch {
 
     /// A device that says "online" has just connected: it has missed our commands, and may be in another state.
     pub fn hear_online(&mut self, online: bool, retained: bool, now: Time) {
-        self.online = Some(online);
+        (self.online, self.is_online_retained) = (Some(online), retained);
         if !(online && retained) {
             self.lose_sight(online, now);
         }
     }
 
     pub fn hear_position(&mut self, on: bool, retained: bool, now: Time) -> News {
+        if !retained {
+            // A broker keeps an "offline" from a device that has since come back without a word.
+            self.online.take_if(|online| !*online && self.is_online_retained);
+            self.repeat_missed_release();
+        }
         let had_obeyed =
             |sent: Sent| self.observed.get().map_or(sent.retries.is_none(), |seen| seen == sent.setting.on);
         let is_against =
@@ -245,11 +254,12 @@ impl Switch {
         }
     }
 
-    /// Whether to ask for a report: after a reconnect, and each `interval` while it is on, as some plugs tell their
-    /// power only then.
+    /// Whether to ask for a report: after a reconnect, while it is silent, and each `interval` while it is on, as
+    /// some plugs tell their power only then.
     pub fn take_query(&mut self, interval: TimeDelta, moment: &Moment) -> bool {
         let is_due = match self.asked_at {
             None => self.abilities.reports_switch || self.abilities.reports_power,
+            Some(asked) if self.fault == Some(Failure::Silent) => moment.reached(asked + ASK_WHILE_SILENT),
             Some(_) if !self.abilities.reports_power || !self.record.on || self.abilities.pace.reports_only_changes => {
                 false
             }
@@ -328,6 +338,7 @@ impl Switch {
     /// The command that gives the device back to its own logic, unless it has had it.
     pub fn release(&mut self) -> Option<Command> {
         let was_released = std::mem::replace(&mut self.record.is_released, true);
+        self.record.may_have_missed_release |= !was_released && self.is_lost();
         (self.sent, self.fault) = (None, None);
         (!was_released).then_some(Command::Release)
     }
@@ -345,6 +356,13 @@ impl Switch {
         self.is_in_sight = false;
         if is_back {
             (self.reconnected_at, self.asked_at, self.must_resend) = (Some(now), None, true);
+            self.repeat_missed_release();
+        }
+    }
+
+    fn repeat_missed_release(&mut self) {
+        if self.online != Some(false) && std::mem::take(&mut self.record.may_have_missed_release) {
+            self.record.is_released = false;
         }
     }
 

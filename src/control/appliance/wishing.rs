@@ -107,10 +107,7 @@ impl Appliance {
         }
         let plan = around.schedule.and_then(|schedule| schedule.job(&base.load.id, job.key));
         let is_last_chance = self.is_last_chance(job, plan, moment, around);
-        // A started cycle that no longer answers is waited for only while there is time.
-        let holds_up =
-            |leader: &&Appliance| leader.holds_up(job.span) && (leader.base.switch.answers() || !is_last_chance);
-        if let Some(leader) = around.leader.filter(holds_up) {
+        if let Some(leader) = around.leader.filter(|leader| leader.holds_up(job.span, is_last_chance)) {
             return Wish::off(Authority::Deadline, Reason::WaitingFor(leader.base.load.id.clone()));
         }
         let is_short =

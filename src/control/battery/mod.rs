@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::fault::Fault;
 use super::guard::{Claim, Grant, PerLine, Standing, Steps};
-use super::moment::{Moment, Sensed};
+use super::moment::{Moment, Sensed, Streak};
 use super::planning::Schedule;
 use super::view::BatteryView;
 use super::wear::Wear;
@@ -31,9 +31,14 @@ const FASTEST_UPDATE: TimeDelta = TimeDelta::seconds(5);
 const SLIGHT: Kw = Kw(0.01);
 /// Under a grid set point the battery takes up each change of the house, so even a slight one must not last.
 const SLOWEST_UPDATE: TimeDelta = TimeDelta::seconds(30);
+/// Even a slow inverter and a late meter show an order by then.
+const SHOWS_ON_METER: TimeDelta = TimeDelta::seconds(12);
 /// The two meters that give the house's need do not follow a change of mode at the same moment.
 const SHORTEST_MODE: TimeDelta = TimeDelta::minutes(1);
 const POWER_STEP: Kw = Kw(0.1);
+/// An inverter takes less than this from the grid for its own upkeep.
+const UPKEEP: Kw = Kw(0.5);
+const DISOBEDIENT_AFTER: TimeDelta = TimeDelta::minutes(15);
 /// It can be counted on to help only with this much above its reserve.
 const HELPS_FROM: Percent = Percent(5.0);
 
@@ -60,11 +65,9 @@ pub struct HomeBattery {
     /// The house's need as last measured, when both meters had followed the last new order.
     need: Option<Kw>,
     ordered_at: Option<Time>,
-    /// The grid meter's last reading, and what it was at that order.
-    grid: Option<Kw>,
-    grid_at_order: Option<Kw>,
     /// What a battery that chooses its own power was seen to charge with.
     own_power: Option<Kw>,
+    disobeys: Streak,
 }
 
 /// A mode, and its power: charging is positive.
@@ -89,9 +92,8 @@ impl HomeBattery {
             changed_at: None,
             need: None,
             ordered_at: None,
-            grid: None,
-            grid_at_order: None,
             own_power: None,
+            disobeys: Streak::default(),
         }
     }
 
@@ -136,14 +138,13 @@ impl HomeBattery {
             self.power.expire(moment, power_life);
             self.charge.expire(moment, CHARGE_LIFE);
         }
-        self.grid = grid.get();
-        let need = self.grid.zip(self.power.get()).map(|(grid, flow)| grid - flow);
-        // A reading that trails an order, taken with one that does not, would make a set point swing for ever.
-        let has_moved = self.grid.zip(self.grid_at_order).is_some_and(|(grid, before)| (grid - before).abs() > NOTABLE);
-        let has_settled = grid.taken_at() >= self.ordered_at.map(|at| at + FASTEST_UPDATE);
-        if need.is_none() || (self.power.taken_at() >= self.ordered_at && (has_moved || has_settled)) {
+        let need = grid.get().zip(self.power.get()).map(|(grid, flow)| grid - flow);
+        // A reading from before an order, taken with one from after it, would make a set point swing for ever.
+        let older_reading = grid.taken_at().min(self.power.taken_at());
+        if need.is_none() || older_reading >= self.ordered_at.map(|at| at + SHOWS_ON_METER) {
             self.need = need;
         }
+        self.disobeys.note(self.goes_against_its_order(grid.get()), moment.now);
     }
 
     /// The energy above the reserve, if it is known.
@@ -266,7 +267,11 @@ impl HomeBattery {
         self.is_reachable.then(|| self.send(None, now))
     }
 
-    pub fn faults(&self, is_settled: bool) -> Option<Fault> {
+    pub fn faults(&self, is_settled: bool, moment: &Moment) -> Option<Fault> {
+        if self.disobeys.lasted(moment, DISOBEDIENT_AFTER) {
+            let words = "The battery does not do as it is told; check that its inverter allows outside control.";
+            return Some(Fault::general("battery_disobeys", words));
+        }
         let words = "The battery's charge is unknown, so it is left to its own logic; check its topics.";
         (self.charge.get().is_none() && is_settled).then(|| Fault::general("battery_charge_unknown", words))
     }
@@ -282,6 +287,7 @@ impl HomeBattery {
         self.power.shift(by);
         self.charge.shift(by);
         self.record.wear.shift(by);
+        self.disobeys = Streak::default();
     }
 
     fn mode(&self) -> BatteryMode {
@@ -290,6 +296,14 @@ impl HomeBattery {
 
     fn ordered_power(&self) -> Kw {
         if let Some((Command::Battery(order), _)) = self.sent { order.power } else { Kw::ZERO }
+    }
+
+    /// It charges from the grid unasked, or empties itself where it should not.
+    fn goes_against_its_order(&self, grid: Option<Kw>) -> bool {
+        let (Some(mode), Some(power)) = (self.record.mode, self.power.get()) else { return false };
+        let is_buying = power > UPKEEP && grid > Some(UPKEEP);
+        (is_buying && mode != BatteryMode::Charge)
+            || (power < -UPKEEP && matches!(mode, BatteryMode::Hold | BatteryMode::Charge))
     }
 
     fn resting_mode(&self) -> BatteryMode {
@@ -343,7 +357,7 @@ impl HomeBattery {
             (self.changed_at, self.is_unsaved) = (Some(now), true);
         }
         if self.mode() != before || is_news {
-            (self.ordered_at, self.grid_at_order) = (Some(now), self.grid);
+            self.ordered_at = Some(now);
         }
         command
     }

@@ -12,7 +12,7 @@ pub const SEVERE: f64 = 1.25;
 /// A reading this near to what was expected shows that the steps have been carried out.
 const AS_EXPECTED: Kw = Kw(0.15);
 /// A car takes this long to reach its current, and its room is kept for it meanwhile.
-const RAMP_UP: TimeDelta = TimeDelta::minutes(1);
+pub const RAMP_UP: TimeDelta = TimeDelta::minutes(1);
 /// Some meters send each reading on two topics.
 const SAME_READING: TimeDelta = TimeDelta::milliseconds(500);
 

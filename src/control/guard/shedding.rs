@@ -3,7 +3,7 @@
 use chrono::TimeDelta;
 
 use super::claim::{Claim, PerLine};
-use super::line::{Line, SEVERE, SLACK};
+use super::line::{Line, RAMP_UP, SEVERE, SLACK};
 use super::{Status, Turn};
 use crate::model::time::Time;
 use crate::model::units::Kw;
@@ -161,12 +161,14 @@ impl Turn<'_> {
             shed.iter().map(|(it, relief)| *relief * self.claims[*it].shares[number]).sum::<Kw>()
         };
         let before_this_line = given_up(shed);
+        // The first round counts on the chargers that were just turned down.
+        let unrelieved = if last.is_none() { hoped_for } else { line.gauge.import - before_this_line };
         let mut chosen = Vec::new();
         for index in on_line {
             let claim = &self.claims[index];
             let is_over = |import: Kw, share: f64| import - given_up(&chosen) > line.gauge.limit * share + SLACK;
             let goes = match (reach, claim.standing.is_protected()) {
-                (Reach::Enough, false) => may_draw(claim) && is_over(line.gauge.import - before_this_line, 1.0),
+                (Reach::Enough, false) => may_draw(claim) && is_over(unrelieved, 1.0),
                 (Reach::Enough, true) => false,
                 (_, false) => true,
                 // Within the grace time a protected claim only has to end the severe overload.
@@ -186,14 +188,17 @@ impl Turn<'_> {
     /// A claim that is shed soon after its start was itself the cause: it draws more than it says, or on one phase.
     fn penalise(&mut self, index: usize, is_alone: bool) {
         let (now, claim, before) = (self.moment.now, &self.claims[index], self.imports());
+        let over_since = self.lines().filter_map(|(_, line)| line.over).map(|over| over.since).min();
         let account = &mut self.guard.accounts[index];
         let was_cause = account.started_at.is_some_and(|at| now < at + self.grace + FIRST_WAIT);
         let wait = account.penalty.filter(|_| was_cause).map_or(FIRST_WAIT, |last| (last.wait * 2).min(LONGEST_WAIT));
         let most = if claim.measured_at.is_some() { claim.draw } else { claim.draw * MOST_SURPRISE };
         let measured = claim.measured_at.map(|_| claim.on_lines(claim.draw));
+        // What came on top of a load that already ran says nothing about its draw.
+        let began_with_it = account.started_at.zip(over_since).is_none_or(|(start, over)| over < start + RAMP_UP);
         let drew = match measured {
             _ if !was_cause => Drew::Unknown,
-            _ if is_alone => Drew::Awaited { before, least: measured.unwrap_or_default()[0], most },
+            _ if is_alone && began_with_it => Drew::Awaited { before, least: measured.unwrap_or_default()[0], most },
             _ => measured.map_or(Drew::Unknown, Drew::Seen),
         };
         (account.penalty, account.fits) = (Some(Penalty { at: now, wait, drew }), Default::default());

@@ -97,6 +97,11 @@ pub trait Kind: Debug {
         false
     }
 
+    /// It is only being tried, and a job that falls short lets nobody down.
+    fn may_be_away(&self, _base: &Base) -> bool {
+        false
+    }
+
     /// Running of its own that the planner must take as given. What has yet to begin does so at `start`.
     fn fixtures(&self, _base: &Base, _start: Time, _horizon: Span) -> Vec<Fixture> {
         Vec::new()
@@ -118,7 +123,7 @@ pub trait Kind: Debug {
     }
 
     /// A job that lacks no more than this is as good as done, as its size is not known any better.
-    fn tolerance(&self) -> Kwh {
+    fn tolerance(&self, _base: &Base) -> Kwh {
         Kwh::ZERO
     }
 

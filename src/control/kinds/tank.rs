@@ -49,7 +49,7 @@ pub struct Kept {
     water: Water,
     sensor: Option<Sensor>,
     last_hygiene: Option<Time>,
-    /// When its own thermostat last stopped the heater.
+    /// When its own thermostat last stopped the heater, during an open job and with no temperature to believe.
     was_full_at: Option<Time>,
 }
 
@@ -132,7 +132,6 @@ impl Kind for HotWater {
             _ if job.span.start > now && base.present_routine() != Some(job.span) => blind / 2.0,
             (_, Some(_)) if is_warm_enough && base.is_done(job) => job.done,
             (_, Some(missing)) => job.done + missing,
-            (_, None) if self.kept.was_full_at >= Some(job.since) => job.done,
             (_, None) => job.need.filter(|_| self.is_awaiting_first_reading(now)).unwrap_or(blind),
         }
     }
@@ -165,8 +164,9 @@ impl Kind for HotWater {
 
     fn update(&mut self, base: &mut Base, moment: &Moment) {
         let is_full = base.takes_nothing(moment) && base.open_jobs().any(|job| job.seen_working);
+        let was_full_at = if is_full { Some(moment.now) } else { self.kept.was_full_at };
         self.kept.was_full_at =
-            if is_full && self.kept.water == Water::Unknown { Some(moment.now) } else { self.kept.was_full_at };
+            was_full_at.filter(|at| self.kept.water == Water::Unknown && base.open_jobs().any(|job| job.since <= *at));
         let started_at = *self.started_at.get_or_insert(moment.now);
         moment.wake_at(started_at + FIRST_READING);
         let (tank, before) = (&self.tank, self.kept.water);
@@ -217,8 +217,12 @@ impl Kind for HotWater {
         Vec::from_iter(shape.and_then(|shape| base.fixture(start, shape, "It is below its floor.", horizon.start)))
     }
 
-    fn tolerance(&self) -> Kwh {
-        self.believed().map_or(Kwh::ZERO, |_| self.tank.energy_to_heat(Celsius::ZERO, HYSTERESIS))
+    /// A tank that its thermostat has found full lacks nothing, but it stays on in case water is drawn.
+    fn tolerance(&self, base: &Base) -> Kwh {
+        match self.believed() {
+            Some(_) => self.tank.energy_to_heat(Celsius::ZERO, HYSTERESIS),
+            None => self.kept.was_full_at.map_or(Kwh::ZERO, |_| base.load.power * self.tank.blind_run),
+        }
     }
 
     fn fills_a_store(&self) -> bool {

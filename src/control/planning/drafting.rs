@@ -17,9 +17,10 @@ use crate::model::time::{SlotLength, Span, Time};
 use crate::model::units::{Kw, Kwh, Percent, Price};
 use crate::planner::{self, Current, Options, Problem, Weights};
 
-const SHORTEST_HORIZON: TimeDelta = TimeDelta::hours(24);
-/// A plan stands for up to 12 hours, and a charge within them must last until the cheap hours of the day after.
-const SHORTEST_WITH_BATTERY: TimeDelta = TimeDelta::hours(36);
+/// A battery's charge must last until the next day's cheap hours, so its plan is replaced before it reaches less far.
+pub(super) const SHORTEST_HORIZON: TimeDelta = TimeDelta::hours(24);
+/// Looking further, on estimated prices, raised the bills of the back-tests.
+const SHORTEST_WITH_BATTERY: TimeDelta = TimeDelta::hours(27);
 /// Some sources know their prices for months; planning that far gains nothing.
 const LONGEST_PRICE_HORIZON: TimeDelta = TimeDelta::hours(60);
 const LONGEST_HORIZON: TimeDelta = TimeDelta::days(9);
@@ -87,12 +88,12 @@ impl Home<'_> {
         }
     }
 
-    /// A job follows its leader's first job whose span reaches into its own, unless that one is over or does not answer.
+    /// A job follows its leader's first job whose span reaches into its own, unless that one is over or out of action.
     pub fn link_followers(&self, demands: &mut [Demand]) {
         for index in 0..demands.len() {
             let span = Span::new(demands[index].key.opened, demands[index].span.end);
             let leads = |other: &&Appliance| {
-                Some(&other.base.load.id) == demands[index].load.after.as_ref() && !other.base.switch.is_failing()
+                Some(&other.base.load.id) == demands[index].load.after.as_ref() && !other.base.is_out_of_action
             };
             let Some(leader) = self.appliances.iter().find(leads) else { continue };
             let on_record: Option<JobKey> = leader.job_leading(span).map(|job| job.key);

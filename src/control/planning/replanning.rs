@@ -2,7 +2,7 @@
 
 use chrono::TimeDelta;
 
-use super::drafting::Home;
+use super::drafting::{Home, SHORTEST_HORIZON};
 use super::input::PlanInput;
 use super::schedule::{Schedule, SlotPlan};
 use crate::control::appliance::Appliance;
@@ -54,6 +54,7 @@ struct Terms {
     has_job_under_way: bool,
     is_away: bool,
     answers: bool,
+    is_out_of_action: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -73,6 +74,7 @@ impl Terms {
             has_job_under_way: base.open_jobs().any(|job| job.under_way && !base.is_done(job)),
             is_away: base.is_away,
             answers: base.switch.answers(),
+            is_out_of_action: base.is_out_of_action,
         }
     }
 }
@@ -175,6 +177,7 @@ fn could_do_better(home: Home, schedule: &Schedule, now: Time) -> bool {
         || leaves_work_undone(home, schedule, now)
         || runs_without_its_sun(home, schedule, now)
         || has_strayed(home, schedule, now)
+        || (schedule.has_battery && schedule.slot_at(now + SHORTEST_HORIZON).is_none())
 }
 
 /// Work that was done early, or that is no longer wanted, leaves slots that others may use.

@@ -11,7 +11,7 @@ impl Controller {
         let mut faults = Vec::new();
         if self.is_meter_lost(moment) {
             let words =
-                "The grid meter is silent or stuck, so the fuse guard and following the sun are off; check the meter.";
+                "The grid meter is silent or stuck, so the import limit is kept only by the forecast; check the meter.";
             faults.push(Fault::general("meter_silent", words));
         }
         if self.guard.is_powerless() {
@@ -19,7 +19,7 @@ impl Controller {
             faults.push(Fault::general("overload", words));
         }
         let is_settled = self.house.is_settled(moment, self.settings.reading_life);
-        faults.extend(self.battery.as_ref().and_then(|battery| battery.faults(is_settled)));
+        faults.extend(self.battery.as_ref().and_then(|battery| battery.faults(is_settled, moment)));
         if let Some(Err(cause)) = schedule.map(|schedule| &schedule.solved) {
             faults.push(Fault::general(
                 "no_plan",

@@ -113,3 +113,12 @@ fn where_export_earns_what_import_costs_it_sells_the_morning_sun_and_fills_up_at
     assert!(charge(scene.link(true).until(day(0, "12:00:00"))) < 12.0);
     assert!(charge(scene.until(day(0, "15:00:00"))) > 60.0);
 }
+
+#[test]
+fn one_that_is_stuck_charging_is_named() {
+    let battery = "[battery]\ncapacity_kwh = 30\nmax_charge_kw = 2\ndevice = { type = 'evcc' }\n";
+    let mut scene = Scene::new(&[NIGHT_TARIFF, METER, battery], day(1, "01:00:00"));
+    assert!(scene.until(day(1, "02:05:00")).rig.home.flows().battery > Kw::ZERO);
+    scene.rig.home.set_fault(Subject::Battery, Some(Fault::IgnoresCommands));
+    assert_eq!(scene.until(day(1, "10:00:00")).codes(), ["battery_disobeys"]);
+}

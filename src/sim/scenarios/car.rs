@@ -1,8 +1,12 @@
 //! Charging: by routine, by plugging in, and fast.
 
 use super::*;
+use crate::control::{Deadline, OneOff};
 
 const FAST: LoadRequest = LoadRequest::FastCharge(None);
+
+const NOON_TARIFF: &str =
+    "[tariff.import]\nsource = 'time-of-use'\nprice = 0.3\nperiods = [{ window = '11:00-16:00', price = 0.1 }]\n";
 
 fn fast(energy: f64) -> LoadRequest {
     LoadRequest::FastCharge(Some(Kwh(energy)))
@@ -169,4 +173,61 @@ fn the_least_current_moves_no_energy_out_of_the_cheap_hours() {
     let car = SMART_CAR.replace("soc = { topic = 'soc' }", "energy_kwh = 34");
     let mut scene = plugged_in_at(&[NIGHT_TARIFF, "[planner]\nslot_minutes = 60", &car], day(0, "18:00:00"), 10.0);
     assert_eq!(scene.until(day(1, "07:00:00")).runs("car"), ["02:00-05:13"]);
+}
+
+#[test]
+fn a_dead_plug_sensor_does_not_keep_the_car_empty_for_ever() {
+    let car = "[loads.car]\nkind = 'ev'\npower_kw = 11\nenergy_kwh = 22\ndeparture = '07:00'\n\
+        plugged_in = { topic = 'plug' }\ndevice = { type = 'tasmota', topic = 'car' }\n";
+    let mut scene = Scene::with(&[NOON_TARIFF, car], day(0, "07:05:00"), |home| {
+        home.loads[0].device.reports_plugged_in = false;
+        let habits = Habits { arrival_charge: Some(Percent(100.0)), no_routine: true, ..Habits::default() };
+        home.habits.insert("car".into(), habits);
+    });
+    scene.hear(load("car"), Reading::PluggedIn(false));
+    for night in 0..2 {
+        scene.until(day(night, "18:00:00")).act("car", Act::PlugIn(Percent(0.0)));
+        scene.until(day(night + 1, "06:59:00"));
+        // A full car stands in for one that is away: both take nothing.
+        scene.act("car", Act::PlugIn(Percent(100.0)));
+    }
+    let second_night = Span::new(day(1, "18:00:00"), day(2, "07:00:00"));
+    assert!(scene.minutes_on("car", second_night) > 115.0, "{:?}", scene.runs("car"));
+}
+
+#[test]
+fn what_went_into_the_other_car_does_not_count_for_one_that_was_long_away() {
+    let car = format!("{SMART_CAR}plugged_in = {{ topic = 'car/plug' }}\n");
+    let van = "[loads.van]\nkind = 'ev'\npower_kw = 11\nenergy_kwh = 10\ndeparture = '07:00'\n\
+        plugged_in = { topic = 'van/plug' }\ndevice = { type = 'go-e', topic = 'go-eCharger/1' }\n";
+    // The simulator has a charger for each car. The van's always draws, as the shared one would for the car at home.
+    let mut scene = Scene::with(&[NOON_TARIFF, &car, van], day(0, "08:00:00"), |home| {
+        home.loads.iter_mut().filter(|it| it.id.as_str() == "van").for_each(|it| it.device.reports_plugged_in = false);
+        home.habits.extend(["car", "van"].map(|id| (id.into(), Habits { no_routine: true, ..Habits::default() })));
+    });
+    scene.act("car", Act::PlugIn(Percent(80.0))).hear(load("van"), Reading::PluggedIn(false));
+    scene.until(day(1, "18:00:00")).act("car", Act::Unplug).hear(load("van"), Reading::PluggedIn(true));
+    let got = scene.until(day(2, "07:00:00")).minutes_on("van", Span::new(day(1, "18:00:00"), day(2, "07:00:00")));
+    assert!(got > 50.0, "{got} {:?} {:?}", scene.runs("van"), scene.codes());
+}
+
+#[test]
+fn a_request_for_tonight_outlasts_a_trip_to_the_shops() {
+    let mut scene = plugged_in_at(&[NIGHT_TARIFF, SMART_CAR], day(0, "10:00:00"), 30.0);
+    let job = OneOff { deadline: Deadline::Next("01:00".parse().unwrap()), run: None, energy: None };
+    scene.ask("car", LoadRequest::Job(job)).pass(minutes(5)).act("car", Act::Unplug);
+    scene.pass(minutes(20)).act("car", Act::PlugIn(Percent(28.0)));
+    let codes = scene.until(day(1, "00:59:00")).codes();
+    let charge = charge_at(&mut scene, day(1, "01:00:00"));
+    assert!(charge > 79.0, "{charge} {codes:?}");
+}
+
+#[test]
+fn a_departure_that_is_set_after_a_cancel_holds() {
+    let mut scene = plugged_in_at(&[NIGHT_TARIFF, SMART_CAR], day(0, "10:00:00"), 30.0);
+    scene.ask("car", LoadRequest::Cancel).until(day(0, "20:00:00"));
+    scene.ask("car", LoadRequest::Departure(Some("09:00".parse().unwrap())));
+    let codes = scene.until(day(1, "08:59:00")).codes();
+    let charge = charge_at(&mut scene, day(1, "09:00:00"));
+    assert!(charge > 79.0, "{charge} {codes:?}");
 }

@@ -170,3 +170,37 @@ fn an_unmeasured_machine_that_was_long_off_after_its_end_gets_time_for_a_new_loa
     scene.until(day(1, "05:30:00")).ask("dishwasher", LoadRequest::Mode(Mode::Off, Some(minutes(60))));
     assert_eq!(scene.until(day(1, "12:00:00")).runs("dishwasher"), ["02:00-05:30", "06:30-10:30"]);
 }
+
+#[test]
+fn a_last_pump_after_a_long_drying_is_no_new_programme() {
+    let dishwasher = DISHWASHER.replace("2h", "3h");
+    let follower = BOILER.replace("3h", "1h");
+    let parts = [NIGHT_TARIFF, &dishwasher, &follower, "after = 'dishwasher'"];
+    for drying in [45, 55] {
+        let mut scene = with_programme(&parts, &[(175 - drying, 1.2), (drying, 0.002), (2, 0.03)], false);
+        let faults = scene.until(day(1, "06:30:00")).faults();
+        scene.until(day(1, "09:00:00"));
+        assert!(
+            faults.is_empty() && scene.truth("boiler").energy.0 > 2.3,
+            "{drying} minutes: {:?} {:?} {faults}",
+            scene.runs("dishwasher"),
+            scene.runs("boiler")
+        );
+    }
+}
+
+#[test]
+fn a_machines_plug_that_missed_a_minute_of_commands_is_tried_again() {
+    let mut scene = Scene::new(&[NIGHT_TARIFF, &unmeasured(DISHWASHER)], day(0, "19:00:00"));
+    // It speaks only when it is spoken to, and has no last will.
+    scene.rig.report_every = TimeDelta::days(30);
+    scene.until(day(1, "05:59:50")).rig.link_up = false;
+    scene.pass(minutes(1)).rig.link_up = true;
+    scene.until(day(1, "19:00:00"));
+    assert!(
+        !scene.is_on("dishwasher") && scene.codes().is_empty(),
+        "{:?} {:?}",
+        scene.runs("dishwasher"),
+        scene.codes()
+    );
+}

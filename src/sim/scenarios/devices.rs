@@ -194,3 +194,23 @@ fn the_auto_off_timer_is_kept_wound_and_cuts_the_load_when_the_daemon_dies() {
     let energy = scene.until(day(1, "08:00:00")).truth("boiler").energy.0;
     assert!((7.19..7.7).contains(&energy), "{energy}");
 }
+
+#[test]
+fn a_charger_that_was_offline_for_hands_off_is_released_when_it_is_back() {
+    let mut scene = plugged_in_at(&[NIGHT_TARIFF, SMART_CAR], day(0, "18:00:00"), 20.0);
+    scene.pass(minutes(10)).rig.home.set_fault(load("car"), Some(Fault::Offline));
+    scene.pass(minutes(5)).ask("car", LoadRequest::Mode(Mode::HandsOff, None)).pass(minutes(5));
+    scene.rig.home.set_fault(load("car"), None);
+    let back = scene.now();
+    let mut sent = scene.until(day(1, "07:00:00")).commands("car");
+    sent.retain(|(time, _)| *time >= back);
+    assert!(sent.iter().any(|(_, command)| *command == Command::Release), "{sent:?} {:?}", scene.codes());
+}
+
+#[test]
+fn a_plug_that_answers_is_not_offline_for_an_old_retained_word() {
+    let mut scene = Scene::new(&[NIGHT_TARIFF, DISHWASHER], day(0, "19:00:00"));
+    scene.rig.send(Event::Readings { readings: vec![(load("dishwasher"), Reading::Online(false))], retained: true });
+    scene.until(day(2, "12:00:00"));
+    assert_eq!(scene.runs("dishwasher"), ["02:00-04:10"; 2], "{:?}", scene.codes());
+}

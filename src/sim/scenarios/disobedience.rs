@@ -188,52 +188,6 @@ fn work_that_is_taken_back_leaves_the_ledger_too() {
 }
 
 #[test]
-fn a_leader_that_is_switched_off_holds_nobody_up() {
-    let mut scene = Scene::new(&[NIGHT_TARIFF, DISHWASHER, BOILER, "after = 'dishwasher'"], day(0, "19:00:00"));
-    scene.ask("dishwasher", LoadRequest::Mode(Mode::Off, None)).until(day(1, "07:30:00"));
-    assert!(
-        scene.truth("boiler").energy.0 > 7.0,
-        "{:?} {} plans {}",
-        scene.runs("boiler"),
-        scene.faults(),
-        scene.rig.journal.plans
-    );
-}
-
-#[test]
-fn a_leader_that_is_offline_costs_the_follower_nothing() {
-    let dryer = DISHWASHER.replace("dishwasher", "dryer");
-    let mut scene = Scene::new(&[NIGHT_TARIFF, DISHWASHER, &dryer, "after = 'dishwasher'"], day(0, "19:00:00"));
-    scene.pass(minutes(5)).rig.home.set_fault(load("dishwasher"), Some(Fault::Offline));
-    scene.until(day(1, "07:30:00"));
-    assert!(
-        scene.truth("dryer").cycles_finished.len() == 1 && scene.rig.journal.plans < 20,
-        "{:?} plans {}",
-        scene.runs("dryer"),
-        scene.rig.journal.plans
-    );
-}
-
-#[test]
-fn a_group_stays_apart_from_a_member_that_is_stuck_on() {
-    let heater = BOILER.replace("boiler", "heater").replace("22:00-07:00", "05:10-09:00");
-    let mut scene = Scene::new(&[NIGHT_TARIFF, BOILER, "group = 'g'", &heater, "group = 'g'"], day(0, "20:00:00"));
-    scene.until(day(1, "04:00:00")).rig.home.set_fault(load("boiler"), Some(Fault::IgnoresCommands));
-    assert_eq!(scene.until(day(1, "08:00:00")).runs("heater"), [""; 0]);
-}
-
-#[test]
-fn a_group_stays_apart_from_a_member_that_a_person_runs_hands_off() {
-    let heater = BOILER.replace("boiler", "heater");
-    let mut scene = Scene::new(&[NIGHT_TARIFF, BOILER, "group = 'g'", &heater, "group = 'g'"], day(0, "20:00:00"));
-    scene
-        .ask("heater", LoadRequest::Mode(Mode::HandsOff, None))
-        .until(day(1, "02:30:00"))
-        .act("heater", Act::PressButton);
-    assert!(!scene.pass(minutes(5)).is_on("boiler"));
-}
-
-#[test]
 fn a_stop_at_the_plug_holds_for_a_machine_that_was_started_by_hand() {
     let mut scene =
         Scene::by_hand(&[NIGHT_TARIFF, DISHWASHER, "stay_powered = true"], day(0, "12:00:00"), "dishwasher");

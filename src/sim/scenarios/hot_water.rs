@@ -60,3 +60,15 @@ fn with_no_temperature_reading_it_heats_as_if_the_tank_were_cold() {
     // 200 litres from 15 to 55 °C take 9.3 kWh.
     assert_near(scene.minutes_on("boiler", Span::new(day(0, "22:00:00"), day(1, "07:00:00"))), 232.6, 0.5);
 }
+
+#[test]
+fn a_tank_with_a_dead_sensor_reheats_after_a_bath_in_its_window() {
+    let mut scene = Scene::with(&[NIGHT_TARIFF, TANK, "hygiene = false\nmax_c = 60"], day(0, "16:00:00"), |home| {
+        home.loads[0].device.reports_temperature = false;
+        let habits = Habits { temperature: Some(Celsius(62.0)), no_routine: true, ..Habits::default() };
+        home.habits.insert("boiler".into(), habits);
+    });
+    scene.until(day(1, "03:30:00")).act("boiler", Act::DrawWater { litres: 200.0 }).until(day(1, "07:01:00"));
+    let water = scene.rig.home.appliances()[0].temperature().unwrap();
+    assert!(water > Celsius(45.0), "{water:?} {:?} {:?}", scene.runs("boiler"), scene.codes());
+}

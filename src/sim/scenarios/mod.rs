@@ -10,6 +10,7 @@ mod fuse;
 mod hot_water;
 mod meters;
 mod needs;
+mod neighbours;
 mod pace;
 mod plans;
 mod random;

@@ -1,6 +1,7 @@
 //! Windows, slots and clocks.
 
 use super::*;
+use crate::control::{Deadline, OneOff};
 use crate::model::calendar::local_date;
 use crate::model::tariff::Direction;
 use crate::model::time::at;
@@ -124,4 +125,14 @@ fn a_boot_with_a_wrong_clock_loses_no_progress_and_repeats_nothing() {
             0.1,
         );
     }
+}
+
+#[test]
+fn a_clock_that_was_briefly_ahead_loses_no_request() {
+    let boiler = BOILER.replace("window = '22:00-07:00'\n", "");
+    let mut scene = Scene::new(&[NIGHT_TARIFF, &boiler], day(0, "19:00:00"));
+    let job = OneOff { deadline: Deadline::Next("07:00".parse().unwrap()), run: None, energy: None };
+    scene.ask("boiler", LoadRequest::Job(job)).pass(minutes(10));
+    scene.set_clock(TimeDelta::days(1)).pass(minutes(1)).set_clock(TimeDelta::days(-1)).until(day(1, "07:00:00"));
+    assert!(scene.truth("boiler").energy.0 > 7.0, "{:?} {}", scene.runs("boiler"), scene.faults());
 }

@@ -28,6 +28,8 @@ use charge::Charge;
 const FLAG_LIFE: TimeDelta = TimeDelta::hours(24);
 /// A charger says "complete" until a sleeping car has woken, so its silence means nothing for this long.
 const WAKING: TimeDelta = TimeDelta::minutes(5);
+/// A charger that found no car is tried again after this long.
+const TRY_AGAIN: TimeDelta = TimeDelta::hours(2);
 const STARTS_BY_ITSELF: TimeDelta = TimeDelta::seconds(30);
 /// A car that stops by itself this near its target has had enough.
 const NEAR_ENOUGH: Percent = Percent(5.0);
@@ -51,6 +53,8 @@ pub struct Vehicle {
     says_full: Sensed<bool>,
     claims_full: Streak,
     arrived_at: Option<Time>,
+    /// When the charger last found no car, while the sensor is silent.
+    missed_at: Option<Time>,
     /// It was built at a start or a reload, and has taken no step yet.
     is_new: bool,
 }
@@ -108,7 +112,7 @@ impl FastCharge {
 impl Vehicle {
     pub fn new(car: Car, kept: Kept) -> Self {
         let (plugged_in, says_full, claims_full) = Default::default();
-        Self { car, kept, plugged_in, says_full, claims_full, arrived_at: None, is_new: true }
+        Self { car, kept, plugged_in, says_full, claims_full, arrived_at: None, missed_at: None, is_new: true }
     }
 
     fn target(&self) -> Percent {
@@ -172,6 +176,27 @@ impl Vehicle {
             (if is_plugged_in { Place::Home } else { Place::Away { since: now } }, true);
     }
 
+    /// The word that it has left expires, as the sensor may have died. Then the charger is tried now and then,
+    /// unless it is shared, as it might find the other car.
+    fn look_for_car(&mut self, base: &mut Base, moment: &Moment) {
+        let is_shared = base.load.shared_device.is_some();
+        if self.may_be_away(base) && !is_shared {
+            if base.is_seen_drawing() {
+                self.hear_plugged_in(base, true, moment.now);
+            } else if base.has_drawn_nothing_for(WAKING, moment) {
+                self.missed_at = Some(moment.now);
+            }
+        }
+        self.missed_at.take_if(|at| moment.reached(*at + TRY_AGAIN));
+        let is_taken_for_away =
+            self.has_left() && base.load.device.reports_plugged_in && (is_shared || self.missed_at.is_some());
+        base.is_away = self.plugged_in.get().map_or(is_taken_for_away, |is_plugged_in| !is_plugged_in);
+    }
+
+    fn has_left(&self) -> bool {
+        matches!(self.kept.place, Place::Away { .. })
+    }
+
     /// The car is about to be driven, so what went into it no longer counts.
     fn leave(&mut self, base: &mut Base, now: Time) {
         self.says_full.clear();
@@ -180,8 +205,9 @@ impl Vehicle {
         (self.kept.fast_charge, self.kept.credit, self.kept.had_enough_at) = (None, None, None);
         for job in base.open_jobs().cloned().collect::<Vec<_>>() {
             match (job.key.origin, base.job_mut(job.key)) {
-                (Origin::Routine, Some(open)) if now < job.span.end => {
-                    *open = Job { key: job.key, ..Job::new(Origin::Routine, job.span, now) }
+                (origin, Some(open)) if now < job.span.end && (origin == Origin::Routine || !job.hurried) => {
+                    let asked = job.asked.map(|_| job.remaining());
+                    *open = Job { key: job.key, asked, ..Job::new(origin, job.span, now) }
                 }
                 _ => base.close_job(job.key, if job.under_way { Ending::Missed } else { Ending::Waived }),
             }
@@ -308,12 +334,7 @@ impl Kind for Vehicle {
             [&mut self.plugged_in, &mut self.says_full].into_iter().for_each(|flag| flag.expire(moment, FLAG_LIFE));
         }
         self.kept.charge.iter_mut().for_each(|charge| charge.expire(moment));
-        // On a long trip the word that it has left expires. A charger that finds no taker renews it.
-        let is_in_doubt = matches!(self.kept.place, Place::Away { .. }) && self.plugged_in.get().is_none();
-        if is_in_doubt && (base.is_seen_drawing() || base.has_drawn_nothing_for(WAKING, moment)) {
-            self.hear_plugged_in(base, base.is_seen_drawing(), now);
-        }
-        base.is_away = self.plugged_in.get() == Some(false);
+        self.look_for_car(base, moment);
 
         let is_well_short = self.charge().is_some_and(|charge| charge < self.target() - NEAR_ENOUGH);
         let has_had_enough = self.has_stopped_by_itself(base, moment) && !is_well_short;
@@ -372,7 +393,7 @@ impl Kind for Vehicle {
         if let Place::Away { since } = &mut self.kept.place {
             *since += by;
         }
-        (self.claims_full, self.arrived_at, self.kept.had_enough_at) = Default::default();
+        (self.claims_full, self.arrived_at, self.missed_at, self.kept.had_enough_at) = Default::default();
     }
 
     fn routine(&self, base: &Base, now: Time) -> Vec<Span> {
@@ -402,6 +423,10 @@ impl Kind for Vehicle {
         Vec::from_iter(base.fixture(start, shape, reason, horizon.start))
     }
 
+    fn may_be_away(&self, base: &Base) -> bool {
+        self.has_left() && self.plugged_in.get().is_none() && base.load.device.reports_power
+    }
+
     fn fills_a_store(&self) -> bool {
         true
     }
@@ -410,7 +435,7 @@ impl Kind for Vehicle {
         true
     }
 
-    fn tolerance(&self) -> Kwh {
+    fn tolerance(&self, _: &Base) -> Kwh {
         self.charge().and(self.car.energy_between(Percent::ZERO, TOP_UP_BELOW)).unwrap_or_default()
     }
 

@@ -2,6 +2,7 @@
 
 use super::{FastCharge, Vehicle};
 use crate::control::appliance::{Base, check_energy, next_time};
+use crate::control::job::Ending;
 use crate::control::request::{LoadRequest, Mode};
 use crate::model::time::{Span, Time};
 use crate::model::units::{Kwh, Percent};
@@ -16,7 +17,9 @@ impl Vehicle {
             }
             LoadRequest::TargetCharge(_) => return Err("needs a target between 1 and 100 %".to_owned()),
             LoadRequest::Departure(time) => {
-                self.kept.departure = time.map(|time| Span::new(now, next_time(time, now, base.zone)))
+                self.kept.departure = time.map(|time| Span::new(now, next_time(time, now, base.zone)));
+                // Who sets a departure wants the car charged, whatever was called off before.
+                base.jobs.retain(|job| time.is_none() || job.ending != Some(Ending::Cancelled) || job.span.end <= now);
             }
             LoadRequest::Mode(Mode::Off | Mode::HandsOff, _) => {
                 self.kept.fast_charge = None;

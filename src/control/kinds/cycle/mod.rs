@@ -128,7 +128,8 @@ impl Machine {
         let heats_late = switch.power.get() > Some(base.load.power * 0.5)
             && self.run().is_some_and(|run| run.ran > self.shape.run + LAST_HEATING);
         if (was_unwatched && switch.record.on) || heats_late {
-            self.kept.in_doubt_until = Some(now + self.cycle.idle_time * EARLY_END_FACTOR);
+            let soak_over = now + self.cycle.idle_time * EARLY_END_FACTOR;
+            self.kept.in_doubt_until = self.kept.in_doubt_until.max(Some(soak_over));
         }
     }
 
@@ -343,10 +344,15 @@ impl Kind for Machine {
 
     fn count(&mut self, base: &mut Base, work: Work) {
         if let Phase::Running { run, .. } = &mut self.kept.phase {
-            // After so long a rest, this is the start of a programme, and the estimate counts from now.
-            let rest = if run.drew_until.is_some() { self.cycle.idle_time * EARLY_END_FACTOR } else { SETTING_UP };
-            if run.idle_for >= rest && base.switch.power.get() > Some(self.cycle.idle_power) {
-                *run = Run::new(true);
+            let is_drawing = base.switch.power.get() > Some(self.cycle.idle_power);
+            match run.drew_until {
+                // The programme starts only now, and so does the estimate.
+                None if is_drawing && run.idle_for >= SETTING_UP => *run = Run::new(true),
+                // After so long a rest, this may be the last pump or the next load.
+                Some(_) if is_drawing && run.idle_for >= self.cycle.idle_time * EARLY_END_FACTOR => {
+                    (run.adopted, self.kept.in_doubt_until) = (true, Some(work.until + self.shape.run));
+                }
+                _ => {}
             }
             run.count(work.amount / base.load.power, base.switch.power.get(), self.cycle.idle_power);
         }
