@@ -34,7 +34,7 @@ impl Controller {
         claims.extend(battery_claim);
         let grants = self.guard.grant(
             &claims,
-            self.gauges(now),
+            self.gauges(moment),
             self.even_shares().map(|share| cover * share),
             fuse.grace,
             moment,
@@ -103,11 +103,17 @@ impl Controller {
         wishes
     }
 
-    fn gauges(&self, now: Time) -> PerLine<Option<Gauge>> {
+    fn gauges(&self, moment: &Moment) -> PerLine<Option<Gauge>> {
         let (fuse, house, is_live) = (self.settings.fuse, &self.house, !self.settings.dry_run);
+        let awaits_meter =
+            is_live && self.settings.metering.grid_power && !house.is_settled(moment, self.settings.reading_life);
         let whole = fuse.import_limit.map(|limit| match house.grid.get().filter(|_| is_live) {
             Some(import) => Gauge { limit, import, read_at: house.grid.taken_at() },
-            None => Gauge { limit, import: self.estimated_import(now), read_at: None },
+            // After a start, nothing is shed on an estimate while the first reading may still come.
+            None if awaits_meter => {
+                Gauge { limit, import: self.estimated_import(moment.now).min(limit), read_at: None }
+            }
+            None => Gauge { limit, import: self.estimated_import(moment.now), read_at: None },
         });
         // The number of phases may be a guess, and a meter that has only ever shown one knows better.
         let phases = if house.has_shown_several_phases() { fuse.mains.phases } else { 1 };

@@ -31,6 +31,12 @@ impl Wear {
         self.0.drain(..self.0.len().saturating_sub(MOST_A_DAY));
     }
 
+    /// The device may carry it out only now.
+    pub fn postpone_last_change(&mut self, now: Time) {
+        self.0.pop();
+        self.note_change(now);
+    }
+
     /// Leaving the safe state takes two changes, as the way back must stay open.
     pub fn allows(&self, changes: usize, moment: &Moment) -> bool {
         LIMITS.iter().all(|limit| self.has_left(limit, changes, moment))

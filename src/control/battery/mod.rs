@@ -62,6 +62,8 @@ pub struct HomeBattery {
     reached_at: Time,
     sent: Option<(Command, Time)>,
     changed_at: Option<Time>,
+    /// It has not been heard since then, so it may have missed that change of mode.
+    is_unheard: bool,
     /// The house's need as last measured, when both meters had followed the last new order.
     need: Option<Kw>,
     ordered_at: Option<Time>,
@@ -90,6 +92,7 @@ impl HomeBattery {
             reached_at: now,
             sent: None,
             changed_at: None,
+            is_unheard: false,
             need: None,
             ordered_at: None,
             own_power: None,
@@ -121,6 +124,10 @@ impl HomeBattery {
             }
             Reading::Power(power) => {
                 self.power.set(power, now);
+                if std::mem::take(&mut self.is_unheard) && self.changed_at < Some(now - SHORTEST_MODE) {
+                    self.record.wear.postpone_last_change(now);
+                    self.sent = None;
+                }
                 let is_charging = self.record.mode == Some(BatteryMode::Charge) && power > NOTABLE;
                 self.own_power =
                     if is_charging { Some(self.own_power.unwrap_or_default().max(power)) } else { self.own_power };
@@ -322,39 +329,29 @@ impl HomeBattery {
 
     /// How soon after `old` the set point of `new` should follow; none if it is as good as the same.
     fn update_after(&self, old: BatteryCommand, new: BatteryCommand) -> Option<TimeDelta> {
-        let wait = match self.set_point_change(old, new) {
-            _ if self.is_turned_down(old, new) => return Some(TimeDelta::zero()),
-            change if change > NOTABLE => FASTEST_UPDATE,
-            change if change > SLIGHT => SLOWEST_UPDATE,
-            _ => return None,
-        };
-        Some(wait.max(self.settings.device.pace.between_writes))
-    }
-
-    fn set_point_change(&self, old: BatteryCommand, new: BatteryCommand) -> Kw {
-        match self.settings.device.steering {
-            Steering::Mode => Kw::ZERO,
+        let device = self.settings.device;
+        let change = match device.steering {
+            Steering::Mode => return None,
+            _ if new.power < old.power - POWER_STEP / 2.0 && new.mode == BatteryMode::Charge => {
+                return Some(TimeDelta::zero());
+            }
             Steering::Power => (new.power - old.power).abs(),
             Steering::GridTarget => (new.grid_target - old.grid_target).abs(),
-        }
-    }
-
-    fn is_turned_down(&self, old: BatteryCommand, new: BatteryCommand) -> bool {
-        self.settings.device.sets_power() && new.mode == BatteryMode::Charge && new.power < old.power - POWER_STEP / 2.0
+        };
+        let wait = if change > NOTABLE { FASTEST_UPDATE } else { SLOWEST_UPDATE };
+        (change > SLIGHT).then(|| wait.max(device.pace.between_writes))
     }
 
     fn send(&mut self, order: Option<BatteryCommand>, now: Time) -> Command {
         let (before, command) = (self.mode(), order.map_or(Command::Release, Command::Battery));
         let is_news = match (self.sent, order) {
-            (Some((Command::Battery(old), _)), Some(new)) => {
-                self.is_turned_down(old, new) || self.set_point_change(old, new) > NOTABLE
-            }
+            (Some((Command::Battery(old), _)), Some(new)) => self.update_after(old, new).is_some(),
             _ => false,
         };
         (self.record.mode, self.sent) = (order.map(|order| order.mode), Some((command, now)));
         if self.mode() != before {
             self.record.wear.note_change(now);
-            (self.changed_at, self.is_unsaved) = (Some(now), true);
+            (self.changed_at, self.is_unheard, self.is_unsaved) = (Some(now), true, true);
         }
         if self.mode() != before || is_news {
             self.ordered_at = Some(now);

@@ -103,7 +103,7 @@ impl Turn<'_> {
                 _ => self.shed_round(line, &mut shed),
             }
         }
-        shed.iter().for_each(|(index, _)| self.penalise(*index, shed.len() == 1));
+        shed.iter().for_each(|(index, relief)| self.penalise(*index, *relief, shed.len() == 1));
     }
 
     fn excess(&self, line: usize) -> Kw {
@@ -161,8 +161,9 @@ impl Turn<'_> {
             shed.iter().map(|(it, relief)| *relief * self.claims[*it].shares[number]).sum::<Kw>()
         };
         let before_this_line = given_up(shed);
-        // The first round counts on the chargers that were just turned down.
-        let unrelieved = if last.is_none() { hoped_for } else { line.gauge.import - before_this_line };
+        // The first round waits for the meter if the chargers that were just turned down should be enough.
+        let is_relieved = last.is_none() && line.excess() <= SLACK;
+        let unrelieved = if is_relieved { hoped_for } else { line.gauge.import - before_this_line };
         let mut chosen = Vec::new();
         for index in on_line {
             let claim = &self.claims[index];
@@ -186,8 +187,12 @@ impl Turn<'_> {
     }
 
     /// A claim that is shed soon after its start was itself the cause: it draws more than it says, or on one phase.
-    fn penalise(&mut self, index: usize, is_alone: bool) {
-        let (now, claim, before) = (self.moment.now, &self.claims[index], self.imports());
+    fn penalise(&mut self, index: usize, relief: Kw, is_alone: bool) {
+        let (now, claim, mut before) = (self.moment.now, &self.claims[index], self.imports());
+        // What chargers are giving up just now was not this claim's.
+        for (number, line) in self.lines() {
+            before[number] = before[number].min(line.gauge.limit + line.excess() + relief * claim.shares[number]);
+        }
         let over_since = self.lines().filter_map(|(_, line)| line.over).map(|over| over.since).min();
         let account = &mut self.guard.accounts[index];
         let was_cause = account.started_at.is_some_and(|at| now < at + self.grace + FIRST_WAIT);
