@@ -75,8 +75,8 @@ impl House {
         (self.meter_jitters, self.heard_phases) = Default::default();
     }
 
-    pub fn has_shown_several_phases(&self) -> bool {
-        self.heard_phases.iter().filter(|was_heard| **was_heard).count() > 1
+    pub fn phases_heard(&self) -> usize {
+        self.heard_phases.iter().filter(|was_heard| **was_heard).count()
     }
 
     /// The grid's power is unknown, and not only because the daemon has just started.

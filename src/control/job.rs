@@ -65,6 +65,9 @@ pub struct Job {
     pub unscheduled_at: Time,
     /// Asked to run at once.
     pub hurried: bool,
+    /// Nobody chose its deadline.
+    #[serde(default)]
+    pub is_open_ended: bool,
     /// It runs to its end whatever the plan and the deadline say. Worked out at each step.
     #[serde(default)]
     pub under_way: bool,
@@ -102,6 +105,7 @@ impl Job {
             starts: 0,
             unscheduled_at: since,
             hurried: false,
+            is_open_ended: false,
             under_way: false,
             last_work: None,
             last_met: None,

@@ -115,12 +115,12 @@ impl Controller {
             }
             None => Gauge { limit, import: self.estimated_import(moment.now), read_at: None },
         });
-        // The number of phases may be a guess, and a meter that has only ever shown one knows better.
-        let phases = if house.has_shown_several_phases() { fuse.mains.phases } else { 1 };
+        // A meter that could show three phases, and has only ever shown one, is in a home with one.
+        let phases = if house.phases_heard() > 1 { house.phases_heard().max(self.settings.metering.phases) } else { 1 };
         let limit = fuse
             .phase_limit
             .map(|amps| fuse.mains.power(amps))
-            .or(fuse.import_limit.map(|limit| limit / f64::from(phases)));
+            .or(fuse.import_limit.map(|limit| limit / phases as f64));
         let [first, second, third] = house.phases.map(|phase| {
             Some(Gauge {
                 limit: limit.filter(|_| is_live)?,
@@ -137,7 +137,8 @@ impl Controller {
         let outlook = slot.map_or_else(|| self.forecaster.outlook(now, self.step.slot_at(now)), |slot| slot.outlook);
         let loads = self.appliances.iter().map(|appliance| {
             let base = &appliance.base;
-            let ordered = base.order.power().filter(|_| base.switch.answers()).unwrap_or_default();
+            let ordered =
+                base.order.power().filter(|_| base.switch.answers() && base.stalled.is_none()).unwrap_or_default();
             ordered.max(base.draw).max(appliance.unheard_draw())
         });
         // The plan's forecast goes on from the last load that the meter showed, which may have ended long ago.

@@ -105,6 +105,7 @@ impl Meters {
         let [grid, pv] = [&self.grid, &self.pv].map(|meter| meter.as_ref().map(Meter::inputs).unwrap_or_default());
         Metering {
             grid_power: gives(&grid, Measure::Power),
+            phases: (0..3).filter(|phase| gives(&grid, Measure::PhaseCurrent(*phase))).count(),
             import_counter: gives(&grid, Measure::Counter),
             export_counter: gives(&grid, Measure::ExportCounter),
             pv_power: gives(&pv, Measure::Power),

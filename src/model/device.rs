@@ -188,6 +188,8 @@ impl BatteryAbilities {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Metering {
     pub grid_power: bool,
+    /// How many phases of the grid have a sensor.
+    pub phases: usize,
     pub import_counter: bool,
     pub export_counter: bool,
     pub pv_power: bool,

@@ -20,6 +20,8 @@ use crate::model::units::{Kw, Kwh};
 /// A weekly load's next window can be this many days off.
 pub const ROUTINE_REACH: TimeDelta = TimeDelta::days(8);
 const IDLE_AFTER: TimeDelta = TimeDelta::minutes(10);
+/// Worse than any that can be configured.
+const RANK_OF_THE_LOST: u32 = 100;
 /// Less work than this is not worth another start.
 const SCRAP: TimeDelta = TimeDelta::minutes(1);
 
@@ -41,7 +43,9 @@ pub struct Base {
     pub is_drawing: bool,
     /// It is not there to be served, like a car that is not plugged in.
     pub is_away: bool,
-    /// Its device has failed for a while, or draws nothing, so its job is not expected to get done.
+    /// The job for which it was on and drew nothing.
+    pub stalled: Option<JobKey>,
+    /// Its device has failed for a while, or it has stalled, so its job is not expected to get done.
     pub is_out_of_action: bool,
     /// Every sensor has had time to report since the start.
     pub is_settled: bool,
@@ -74,6 +78,7 @@ impl Base {
             draw: state.draw,
             is_drawing: state.draw > Kw::ZERO,
             is_away: false,
+            stalled: None,
             is_out_of_action: false,
             is_settled: false,
             is_unsaved: false,
@@ -163,9 +168,9 @@ impl Base {
         self.has_drawn_nothing_for(IDLE_AFTER, moment)
     }
 
-    /// It has been on for `job` long enough to tell, though it may be off now.
-    pub fn has_never_drawn_for(&self, job: &Job) -> bool {
-        self.load.device.reports_power && !job.seen_working && job.powered - job.done / self.load.power >= IDLE_AFTER
+    /// A load that is not expected to get its job done is served last.
+    pub fn rank(&self) -> u32 {
+        if self.switch.is_failing() || self.is_out_of_action { RANK_OF_THE_LOST } else { self.load.rank }
     }
 
     /// Who has it running, if it runs.

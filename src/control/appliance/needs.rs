@@ -9,9 +9,6 @@ use crate::control::request::Mode;
 use crate::model::time::{SlotLength, Span, Time};
 use crate::model::units::{Kw, Kwh};
 
-/// Worse than any that can be configured.
-const RANK_OF_THE_LOST: u32 = 100;
-
 impl Appliance {
     /// Running that the planner must take as given. What waits for room begins at `free_at`.
     pub fn fixtures(&self, horizon: Span, free_at: Time) -> Vec<Fixture> {
@@ -111,7 +108,7 @@ impl Appliance {
             span: Span::new(start, end.min(horizon.end)),
             work,
             manner,
-            rank: if base.switch.is_failing() || base.is_out_of_action { RANK_OF_THE_LOST } else { load.rank },
+            rank: base.rank(),
             after: None,
             current: None,
         })

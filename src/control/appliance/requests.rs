@@ -55,7 +55,7 @@ impl Appliance {
             return Ok(());
         }
         let mut job = self.sized(Span::starting(now, HURRIED_SLACK), None)?;
-        (job.hurried, job.span.end) = (true, job.span.end + self.work_left(&job));
+        (job.hurried, job.is_open_ended, job.span.end) = (true, true, job.span.end + self.work_left(&job));
         self.base.jobs.retain(|other| !other.is_open() || other.key != job.key);
         self.base.add_job(job);
         Ok(())

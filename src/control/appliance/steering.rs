@@ -37,7 +37,9 @@ impl Appliance {
         let standing = match wish.by {
             Authority::Programme => Standing::StartedCycle,
             _ if is_within_min_on => Standing::MinimumOn,
-            Authority::Person | Authority::Floor => Standing::Urgent,
+            Authority::Person => Standing::Urgent,
+            _ if base.stalled.is_some() => Standing::Leftover,
+            Authority::Floor => Standing::Urgent,
             Authority::Leftover => Standing::Leftover,
             Authority::Sun => Standing::Opportunist,
             Authority::Safety | Authority::MinimumTime | Authority::Deadline | Authority::Plan => Standing::Planned,
@@ -63,9 +65,10 @@ impl Appliance {
             answers: switch.answers(),
             settles_in: switch.delay(now) + METER_LAG,
             is_pressing: wish.order.runs()
+                && (base.stalled.is_none() || wish.by == Authority::Person)
                 && (standing <= Standing::Urgent || wish.by == Authority::Deadline || has_little_slack()),
             standing,
-            rank: load.rank,
+            rank: if base.stalled.is_some() { base.rank() } else { load.rank },
         }
     }
 

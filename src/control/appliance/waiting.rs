@@ -2,13 +2,14 @@
 
 use chrono::TimeDelta;
 
-use super::Appliance;
-use crate::control::job::Job;
+use super::{Appliance, Surroundings};
+use crate::control::job::{Job, JobKey};
 use crate::control::moment::Moment;
 use crate::control::request::Mode;
-use crate::control::wish::Order;
+use crate::control::state::Manual;
+use crate::control::wish::{Authority, Order};
 use crate::model::time::{Span, Time};
-use crate::model::units::Kw;
+use crate::model::units::{Kw, Kwh};
 
 /// A plug that drops off the network is usually back by then.
 const GIVEN_UP_AFTER: TimeDelta = TimeDelta::minutes(15);
@@ -26,15 +27,22 @@ impl Appliance {
     pub(super) fn note_standstill(&mut self, moment: &Moment) {
         let (base, now) = (&self.base, moment.now);
         let job = base.active_job(now);
-        let has_never_drawn = job.is_some_and(|job| base.has_never_drawn_for(job));
-        let is_stalled = (has_never_drawn || base.takes_nothing(moment)) && self.kind.work_rate(base, now) <= Kw::ZERO;
+        let draws_nothing = base.takes_nothing(moment) && self.kind.work_rate(base, now) <= Kw::ZERO;
+        // Being switched off proves nothing, so it stays stalled until it is seen to draw.
+        let is_stalled = |job: &&Job| draws_nothing || (base.stalled == Some(job.key) && !base.is_seen_drawing());
+        let stalled = job.filter(is_stalled).map(|job| job.key);
+        let run = |job: &Job| {
+            let is_in_programme = job.under_way && self.kind.programme().is_some() && base.switch.is_powered();
+            let draw = if is_in_programme { Some(base.load.power) } else { base.is_drawing.then_some(base.draw) };
+            Some((draw?, now + self.work_left(job)))
+        };
         let last_run = match base.switch.is_lost() {
             true => base.last_run.filter(|(_, end)| !moment.reached(*end)),
-            false => job.filter(|_| base.is_drawing).map(|job| (base.draw, now + self.work_left(job))),
+            false => job.and_then(run),
         };
         let base = &mut self.base;
         let has_failed = base.failing.note(base.switch.is_failing(), now).lasted(moment, GIVEN_UP_AFTER);
-        (base.is_out_of_action, base.last_run) = (is_stalled || has_failed, last_run);
+        (base.stalled, base.is_out_of_action, base.last_run) = (stalled, stalled.is_some() || has_failed, last_run);
     }
 
     /// A device that was lost while it ran is taken to run on for the rest of its job.
@@ -65,19 +73,42 @@ impl Appliance {
         under_way.or(overlapping.min_by_key(|job| job.span.start))
     }
 
-    /// Whether a follower's job over `span` must wait. At its last chance it waits only for a leader that can work.
-    pub fn holds_up(&self, span: Span, is_last_chance: bool) -> bool {
-        let base = &self.base;
-        let Some(job) = self.job_leading(span).filter(|job| job.is_open() && self.is_unfinished(job)) else {
+    /// Whether it is worth planning `work` behind this load's own, which takes `own`, to end by `deadline`.
+    pub fn can_lead(&self, own: TimeDelta, work: TimeDelta, deadline: Time) -> bool {
+        let is_back_in_time = |until: Time| until + own + work <= deadline;
+        !self.base.is_out_of_action && self.kept_off().is_none_or(|manual| manual.until.is_some_and(is_back_in_time))
+    }
+
+    /// A follower that has begun is not stopped for a leader that comes late.
+    pub fn has_begun(&self, key: JobKey) -> bool {
+        matches!(self.base.runs_by(), Some(Authority::Plan | Authority::Deadline))
+            && self.base.open_jobs().any(|job| job.key == key && job.done > Kwh::ZERO)
+    }
+
+    /// Whether `job` must wait for the load that it runs after. At its last chance it waits only for one that can work.
+    pub(super) fn waits_for(
+        &self,
+        leader: &Self,
+        job: &Job,
+        is_last_chance: bool,
+        around: Surroundings,
+        now: Time,
+    ) -> bool {
+        let base = &leader.base;
+        let Some(first) = leader.job_leading(job.span).filter(|it| it.is_open() && leader.is_unfinished(it)) else {
             return false;
         };
-        let kept_off = base.manual.filter(|manual| manual.mode != Mode::On);
-        let is_back_in_time = |until: Time| until + self.work_left(job) <= span.end;
+        let plan = around.schedule.and_then(|schedule| schedule.job(&base.load.id, first.key));
+        let is_optional = base.load.max_price.is_some() && !first.under_way;
         let will_run = !base.is_away
-            && !base.is_out_of_action
-            && kept_off.is_none_or(|manual| manual.until.is_some_and(is_back_in_time));
-        let can_work = base.switch.answers() && (kept_off.is_none() || base.is_drawing);
-        (job.under_way || will_run) && (can_work || !is_last_chance)
+            && leader.can_lead(leader.work_left(first), self.work_left(job), job.span.end)
+            && !(is_optional && plan.is_some_and(|plan| plan.work_after(now).is_zero()));
+        let can_work = base.switch.answers() && !is_optional && (leader.kept_off().is_none() || base.is_drawing);
+        (first.under_way || will_run) && (can_work || !is_last_chance) && !self.has_begun(job.key)
+    }
+
+    fn kept_off(&self) -> Option<Manual> {
+        self.base.manual.filter(|manual| manual.mode != Mode::On)
     }
 
     /// A cycle is over when its run time is, although its plug stays on for the margin.

@@ -107,7 +107,9 @@ impl Appliance {
         }
         let plan = around.schedule.and_then(|schedule| schedule.job(&base.load.id, job.key));
         let is_last_chance = self.is_last_chance(job, plan, moment, around);
-        if let Some(leader) = around.leader.filter(|leader| leader.holds_up(job.span, is_last_chance)) {
+        if let Some(leader) =
+            around.leader.filter(|leader| self.waits_for(leader, job, is_last_chance, around, moment.now))
+        {
             return Wish::off(Authority::Deadline, Reason::WaitingFor(leader.base.load.id.clone()));
         }
         let is_short =

@@ -1,17 +1,18 @@
-//! The home battery: what it reports, what it should do, and keeping its orders within its pace and wear.
+//! The home battery: what it reports, and what it should do within its limit on wear.
 
 mod modes;
+mod orders;
 
 use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 
 use super::fault::Fault;
-use super::guard::{Claim, Grant, PerLine, Standing, Steps};
+use super::guard::{Claim, PerLine, Standing, Steps};
 use super::moment::{Moment, Sensed, Streak};
 use super::planning::Schedule;
 use super::view::BatteryView;
 use super::wear::Wear;
-use crate::model::device::{BatteryCommand, BatteryMode, Command, Reading, Steering};
+use crate::model::device::{BatteryMode, Command, Reading};
 use crate::model::load::Battery;
 use crate::model::time::Time;
 use crate::model::units::{Kw, Kwh, Percent};
@@ -19,25 +20,13 @@ use modes::Situation;
 
 /// A resting battery reports its charge only when it changes.
 const CHARGE_LIFE: TimeDelta = TimeDelta::hours(12);
-/// After a start, an order from before it stands this long while the plan and the charge come in.
-const START_UP: TimeDelta = TimeDelta::seconds(10);
-/// Nothing confirms that it was released, so that is said again.
-const REPEAT_RELEASE: TimeDelta = TimeDelta::minutes(5);
-const REPEAT: TimeDelta = TimeDelta::hours(1);
-/// A set point that moves by more follows at the fastest pace.
+/// Less than this is the noise of a house.
 const NOTABLE: Kw = Kw(0.25);
-const FASTEST_UPDATE: TimeDelta = TimeDelta::seconds(5);
-/// A set point that moves by less is not sent before its regular repeat.
-const SLIGHT: Kw = Kw(0.01);
-/// Under a grid set point the battery takes up each change of the house, so even a slight one must not last.
-const SLOWEST_UPDATE: TimeDelta = TimeDelta::seconds(30);
 /// Even a slow inverter and a late meter show an order by then.
 const SHOWS_ON_METER: TimeDelta = TimeDelta::seconds(12);
 /// The two meters that give the house's need do not follow a change of mode at the same moment.
 const SHORTEST_MODE: TimeDelta = TimeDelta::minutes(1);
 const POWER_STEP: Kw = Kw(0.1);
-/// An inverter takes less than this from the grid for its own upkeep.
-const UPKEEP: Kw = Kw(0.5);
 const DISOBEDIENT_AFTER: TimeDelta = TimeDelta::minutes(15);
 /// It can be counted on to help only with this much above its reserve.
 const HELPS_FROM: Percent = Percent(5.0);
@@ -148,7 +137,7 @@ impl HomeBattery {
         let need = grid.get().zip(self.power.get()).map(|(grid, flow)| grid - flow);
         // A reading from before an order, taken with one from after it, would make a set point swing for ever.
         let older_reading = grid.taken_at().min(self.power.taken_at());
-        if need.is_none() || older_reading >= self.ordered_at.map(|at| at + SHOWS_ON_METER) {
+        if need.is_none() || self.need.is_none() || older_reading >= self.ordered_at.map(|at| at + SHOWS_ON_METER) {
             self.need = need;
         }
         self.disobeys.note(self.goes_against_its_order(grid.get()), moment.now);
@@ -226,54 +215,6 @@ impl HomeBattery {
             - self.own_help()
     }
 
-    /// The command to send now, if any. `planned_need` stands in where the house's need is not measured.
-    pub fn drive(
-        &mut self,
-        wish: Option<BatteryWish>,
-        grant: Grant,
-        planned_need: Kw,
-        limit: Option<Kw>,
-        moment: &Moment,
-    ) -> Option<Command> {
-        let (now, pace) = (moment.now, self.settings.device.pace);
-        let is_starting = wish.is_none() && self.sent.is_none() && !moment.reached(self.reached_at + START_UP);
-        if !self.is_reachable || is_starting {
-            return None;
-        }
-        let order = wish.map(|(mode, _)| {
-            let (mode, power) = match (mode, grant) {
-                (BatteryMode::Charge, Grant::Run(power)) if power <= Kw::ZERO && !self.settings.device.sets_power() => {
-                    (self.within_wear(BatteryMode::Hold, moment), Kw::ZERO)
-                }
-                (_, Grant::Run(power)) => (mode, power),
-                _ => (BatteryMode::SelfConsume, Kw::ZERO),
-            };
-            let target =
-                if mode == BatteryMode::SelfConsume { Kw::ZERO } else { self.need.unwrap_or(planned_need) + power };
-            BatteryCommand { mode, power, grid_target: limit.map_or(target, |limit| target.min(limit)) }
-        });
-        let repeat = if order.is_none() { REPEAT_RELEASE } else { pace.lapses_after.map_or(REPEAT, |lapse| lapse / 2) };
-        let wait = match (self.sent, order) {
-            (None, _) => TimeDelta::zero(),
-            (Some((Command::Battery(old), _)), Some(new)) if old.mode == new.mode => {
-                self.update_after(old, new).map_or(repeat, |wait| wait.min(repeat))
-            }
-            (Some((Command::Release, _)), None) => repeat,
-            _ if order.is_none_or(|order| order.mode == BatteryMode::SelfConsume) => TimeDelta::zero(),
-            _ => pace.between_writes,
-        };
-        let due = self.sent.is_none_or(|(_, at)| moment.reached(at + wait));
-        due.then(|| {
-            moment.wake_at(now + repeat);
-            self.send(order, now)
-        })
-    }
-
-    /// A battery keeps its last order, so it is released whether or not this run has given it one.
-    pub fn part(&mut self, now: Time) -> Option<Command> {
-        self.is_reachable.then(|| self.send(None, now))
-    }
-
     pub fn faults(&self, is_settled: bool, moment: &Moment) -> Option<Fault> {
         if self.disobeys.lasted(moment, DISOBEDIENT_AFTER) {
             let words = "The battery does not do as it is told; check that its inverter allows outside control.";
@@ -305,14 +246,6 @@ impl HomeBattery {
         if let Some((Command::Battery(order), _)) = self.sent { order.power } else { Kw::ZERO }
     }
 
-    /// It charges from the grid unasked, or empties itself where it should not.
-    fn goes_against_its_order(&self, grid: Option<Kw>) -> bool {
-        let (Some(mode), Some(power)) = (self.record.mode, self.power.get()) else { return false };
-        let is_buying = power > UPKEEP && grid > Some(UPKEEP);
-        (is_buying && mode != BatteryMode::Charge)
-            || (power < -UPKEEP && matches!(mode, BatteryMode::Hold | BatteryMode::Charge))
-    }
-
     fn resting_mode(&self) -> BatteryMode {
         if self.mode() == BatteryMode::Hold { BatteryMode::Hold } else { BatteryMode::SelfConsume }
     }
@@ -325,37 +258,5 @@ impl HomeBattery {
     fn help(&self) -> Kw {
         let has_energy = self.charge.get().is_some_and(|charge| charge > self.settings.reserve + HELPS_FROM);
         if has_energy { self.settings.max_discharge } else { Kw::ZERO }
-    }
-
-    /// How soon after `old` the set point of `new` should follow; none if it is as good as the same.
-    fn update_after(&self, old: BatteryCommand, new: BatteryCommand) -> Option<TimeDelta> {
-        let device = self.settings.device;
-        let change = match device.steering {
-            Steering::Mode => return None,
-            _ if new.power < old.power - POWER_STEP / 2.0 && new.mode == BatteryMode::Charge => {
-                return Some(TimeDelta::zero());
-            }
-            Steering::Power => (new.power - old.power).abs(),
-            Steering::GridTarget => (new.grid_target - old.grid_target).abs(),
-        };
-        let wait = if change > NOTABLE { FASTEST_UPDATE } else { SLOWEST_UPDATE };
-        (change > SLIGHT).then(|| wait.max(device.pace.between_writes))
-    }
-
-    fn send(&mut self, order: Option<BatteryCommand>, now: Time) -> Command {
-        let (before, command) = (self.mode(), order.map_or(Command::Release, Command::Battery));
-        let is_news = match (self.sent, order) {
-            (Some((Command::Battery(old), _)), Some(new)) => self.update_after(old, new).is_some(),
-            _ => false,
-        };
-        (self.record.mode, self.sent) = (order.map(|order| order.mode), Some((command, now)));
-        if self.mode() != before {
-            self.record.wear.note_change(now);
-            (self.changed_at, self.is_unheard, self.is_unsaved) = (Some(now), true, true);
-        }
-        if self.mode() != before || is_news {
-            self.ordered_at = Some(now);
-        }
-        command
     }
 }

@@ -12,6 +12,7 @@ use crate::control::job::JobKey;
 use crate::control::settings::Settings;
 use crate::forecast::Forecaster;
 use crate::ledger::Ledger;
+use crate::model::device::LoadId;
 use crate::model::tariff::Market;
 use crate::model::time::{SlotLength, Span, Time};
 use crate::model::units::{Kw, Kwh, Percent, Price};
@@ -88,19 +89,23 @@ impl Home<'_> {
         }
     }
 
-    /// A job follows its leader's first job whose span reaches into its own, unless that one is over or out of action.
+    /// A job follows its leader's first job whose span reaches into its own, if that one can be counted on.
     pub fn link_followers(&self, demands: &mut [Demand]) {
+        let appliance = |id: &LoadId| self.appliances.iter().find(|appliance| appliance.base.load.id == *id);
         for index in 0..demands.len() {
-            let span = Span::new(demands[index].key.opened, demands[index].span.end);
-            let leads = |other: &&Appliance| {
-                Some(&other.base.load.id) == demands[index].load.after.as_ref() && !other.base.is_out_of_action
+            let Demand { load, key, work, span: Span { end, .. }, .. } = &demands[index];
+            let has_begun = appliance(&load.id).is_some_and(|follower| follower.has_begun(*key));
+            let leader = load.after.as_ref().and_then(appliance);
+            let Some(leader) = leader.filter(|leader| leader.base.load.max_price.is_none() && !has_begun) else {
+                continue;
             };
-            let Some(leader) = self.appliances.iter().find(leads) else { continue };
+            let span = Span::new(key.opened, *end);
             let on_record: Option<JobKey> = leader.job_leading(span).map(|job| job.key);
-            demands[index].after = demands.iter().position(|other| {
+            let first = demands.iter().position(|other| {
                 other.load.id == leader.base.load.id
                     && on_record.map_or(other.span.intersection(span).is_some(), |key| key == other.key)
             });
+            demands[index].after = first.filter(|first| leader.can_lead(demands[*first].work, *work, *end));
         }
     }
 

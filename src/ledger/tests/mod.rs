@@ -10,8 +10,14 @@ use super::*;
 use crate::model::time::at;
 use crate::model::units::Price;
 
-const COUNTERS: Metering =
-    Metering { grid_power: true, import_counter: true, export_counter: true, pv_power: false, pv_counter: true };
+const COUNTERS: Metering = Metering {
+    grid_power: true,
+    phases: 0,
+    import_counter: true,
+    export_counter: true,
+    pv_power: false,
+    pv_counter: true,
+};
 const DAY: i64 = 24 * 60;
 
 /// Counted from midnight in Vienna on 1 June 2026.

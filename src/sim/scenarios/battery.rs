@@ -122,3 +122,11 @@ fn one_that_is_stuck_charging_is_named() {
     scene.rig.home.set_fault(Subject::Battery, Some(Fault::IgnoresCommands));
     assert_eq!(scene.until(day(1, "10:00:00")).codes(), ["battery_disobeys"]);
 }
+
+#[test]
+fn one_that_keeps_the_house_at_its_limit_as_told_is_not_called_disobedient() {
+    let parts = [&limited(5.0), NIGHT_TARIFF, METER, SETPOINT, BOILER];
+    let mut scene = Scene::with(&parts, day(1, "01:00:00"), |home| home.battery.as_mut().unwrap().1 = Percent(60.0));
+    scene.until(day(1, "02:20:00")).rig.home.switch_on_kettle(Kw(3.2), minutes(40));
+    assert_eq!(scene.pass(minutes(25)).codes(), [""; 0]);
+}

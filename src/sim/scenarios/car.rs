@@ -212,17 +212,6 @@ fn what_went_into_the_other_car_does_not_count_for_one_that_was_long_away() {
 }
 
 #[test]
-fn a_request_for_tonight_outlasts_a_trip_to_the_shops() {
-    let mut scene = plugged_in_at(&[NIGHT_TARIFF, SMART_CAR], day(0, "10:00:00"), 30.0);
-    let job = OneOff { deadline: Deadline::Next("01:00".parse().unwrap()), run: None, energy: None };
-    scene.ask("car", LoadRequest::Job(job)).pass(minutes(5)).act("car", Act::Unplug);
-    scene.pass(minutes(20)).act("car", Act::PlugIn(Percent(28.0)));
-    let codes = scene.until(day(1, "00:59:00")).codes();
-    let charge = charge_at(&mut scene, day(1, "01:00:00"));
-    assert!(charge > 79.0, "{charge} {codes:?}");
-}
-
-#[test]
 fn a_departure_that_is_set_after_a_cancel_holds() {
     let mut scene = plugged_in_at(&[NIGHT_TARIFF, SMART_CAR], day(0, "10:00:00"), 30.0);
     scene.ask("car", LoadRequest::Cancel).until(day(0, "20:00:00"));
@@ -230,4 +219,18 @@ fn a_departure_that_is_set_after_a_cancel_holds() {
     let codes = scene.until(day(1, "08:59:00")).codes();
     let charge = charge_at(&mut scene, day(1, "09:00:00"));
     assert!(charge > 79.0, "{charge} {codes:?}");
+}
+
+#[test]
+fn a_request_for_tonight_outlasts_a_trip_to_the_shops() {
+    for is_hurried in [false, true] {
+        let mut scene = plugged_in_at(&[NIGHT_TARIFF, SMART_CAR], day(0, "10:00:00"), 30.0);
+        let job = OneOff { deadline: Deadline::Next("01:00".parse().unwrap()), run: None, energy: None };
+        scene.ask("car", LoadRequest::Job(job));
+        if is_hurried {
+            scene.ask("car", LoadRequest::RunNow);
+        }
+        scene.pass(minutes(20)).act("car", Act::Unplug).pass(minutes(20)).act("car", Act::PlugIn(Percent(28.0)));
+        assert_near(charge_at(&mut scene, day(1, "01:00:00")), 80.0, 1.0);
+    }
 }

@@ -6,12 +6,6 @@ use crate::control::Mode;
 const WALK_AWAY: &str = "[loads.dishwasher]\nkind = 'uninterruptible'\npower_kw = 2\nrun = '2h'\npause_on_start = true\n\
     device = { type = 'tasmota', topic = 'dishwasher' }\n";
 
-fn with_programme(parts: &[&str], steps: &[(i64, f64)], no_routine: bool) -> Scene {
-    let programme = Some(steps.iter().map(|(length, power)| (minutes(*length), Kw(*power))).collect());
-    let habits = Habits { programme, no_routine, ..Habits::default() };
-    Scene::with(parts, day(0, "17:00:00"), |home| drop(home.habits.insert("dishwasher".into(), habits)))
-}
-
 #[track_caller]
 fn assert_one_whole_cycle(scene: &Scene) {
     let truth = scene.truth("dishwasher");

@@ -87,8 +87,9 @@ fn a_lost_meter_does_not_hide_the_evening_load_that_is_forecast() {
 fn one_silent_phase_does_not_raise_the_limit_of_the_others() {
     for reported in [3, 2] {
         // 17.25 kW is 25 A on each phase.
-        let home = format!("{}phases = 3", limited(17.25));
-        let mut scene = plugged_in_at(&[&home, NIGHT_TARIFF, METER, SMART_CAR], day(0, "20:00:00"), 10.0);
+        let clamps = "phase_current = [{ topic = 'l1' }, { topic = 'l2' }, { topic = 'l3' }]";
+        let mut scene =
+            plugged_in_at(&[&limited(17.25), NIGHT_TARIFF, METER, clamps, SMART_CAR], day(0, "20:00:00"), 10.0);
         scene.until(day(1, "02:10:00")).rig.home.switch_on_kettle(Kw(4.0), minutes(60));
         let amps = |scene: &Scene, phase| scene.rig.home.phase_power(phase, scene.rig.home.flows().grid).0 / 0.23;
         for _ in 0..180 {
@@ -147,4 +148,14 @@ fn a_meter_that_lags_does_not_make_a_grid_set_point_swing() {
             _ => {}
         });
     }
+}
+
+#[test]
+fn a_restart_sheds_nothing_before_the_meter_is_heard() {
+    let home = format!("{}base_kw = 2", limited(12.0));
+    let mut scene = Scene::new(&[&home, NIGHT_TARIFF, METER, PLAIN_CAR], day(0, "20:00:00"));
+    scene.ask("car", LoadRequest::FastCharge(None)).pass(minutes(5));
+    scene.rig.home.set_fault(Subject::Grid, Some(Fault::Silent));
+    scene.crash(seconds(20)).pass(seconds(10)).rig.home.set_fault(Subject::Grid, None);
+    assert_eq!(scene.until(day(0, "23:00:00")).runs("car"), ["20:00-22:00"]);
 }

@@ -17,6 +17,7 @@ mod random;
 mod real_devices;
 mod reloads;
 mod slow;
+mod stalled;
 mod sun;
 mod surprises;
 mod time;
@@ -92,6 +93,12 @@ fn tank(more: &str, temperature: f64, no_routine: bool) -> Scene {
     Scene::with(&[NIGHT_TARIFF, TANK, more], day(0, "21:00:00"), |home| {
         drop(home.habits.insert("boiler".into(), habits))
     })
+}
+
+fn with_programme(parts: &[&str], steps: &[(i64, f64)], no_routine: bool) -> Scene {
+    let programme = Some(steps.iter().map(|(length, power)| (minutes(*length), Kw(*power))).collect());
+    let habits = Habits { programme, no_routine, ..Habits::default() };
+    Scene::with(parts, day(0, "17:00:00"), |home| drop(home.habits.insert("dishwasher".into(), habits)))
 }
 
 fn seconds(count: i64) -> TimeDelta {

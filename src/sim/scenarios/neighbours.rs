@@ -26,16 +26,6 @@ fn first_of_two(scene: &Scene) -> &'static str {
 }
 
 #[test]
-fn a_running_cycle_keeps_its_group_while_its_plug_is_off_the_network() {
-    let mut scene = one_circuit();
-    let first = first_of_two(&scene);
-    scene.rig.home.set_fault(load(first), Some(Fault::Offline));
-    scene.pass(minutes(1)).rig.home.set_fault(load(first), None);
-    let highest = scene.until(day(1, "08:00:00")).rig.home.truth().highest_import;
-    assert!(highest < Kw(1.6), "{highest:?} {:?} {:?}", scene.runs("dishwasher"), scene.runs("dryer"));
-}
-
-#[test]
 fn a_paused_cycle_does_not_resume_beside_another_of_its_group() {
     let mut scene = one_circuit();
     let first = first_of_two(&scene);
@@ -74,27 +64,6 @@ fn a_short_absence_of_the_leaders_plug_does_not_reverse_the_order() {
         "{:?} {:?}",
         scene.runs("dishwasher"),
         scene.runs("dryer")
-    );
-}
-
-/// The boiler's own switch is off, or its thermostat is content, and its plug measures that.
-fn with_idle_boiler(parts: &[&str]) -> Scene {
-    let mut scene = Scene::with(parts, day(0, "19:00:00"), |home| {
-        home.loads.iter_mut().filter(|load| load.id.as_str() == "boiler").for_each(|load| load.power = Kw::ZERO)
-    });
-    scene.until(day(1, "07:30:00"));
-    scene
-}
-
-#[test]
-fn a_leader_that_draws_nothing_holds_nobody_up() {
-    let scene = with_idle_boiler(&[NIGHT_TARIFF, BOILER, PLAIN_CAR, "after = 'boiler'"]);
-    assert!(
-        scene.truth("car").energy.0 > 21.0,
-        "{:?} {:?} {}",
-        scene.runs("boiler"),
-        scene.runs("car"),
-        scene.faults()
     );
 }
 
@@ -150,11 +119,74 @@ fn with_no_meter_a_charger_that_goes_offline_while_on_keeps_its_room_for_the_res
 }
 
 #[test]
-fn a_boiler_that_draws_nothing_leaves_its_room_to_the_dishwasher() {
-    let dishwasher = DISHWASHER.replace("20:00", "23:00");
-    for rank in ["", "rank = 1"] {
-        let scene = with_idle_boiler(&[&limited(3.5), NIGHT_TARIFF, METER, BOILER, rank, &dishwasher]);
-        let finished = scene.truth("dishwasher").cycles_finished.first();
-        assert!(finished.is_some_and(|time| *time <= day(1, "07:00:00")), "{rank} {:?}", scene.runs("dishwasher"));
-    }
+fn a_cycle_that_is_washing_keeps_its_group_while_its_plug_is_off_the_network() {
+    let dryer = dryer().replace("20:00-07:00", "02:15-07:00");
+    let dishwasher = DISHWASHER.replace("20:00-07:00", "02:00-04:30");
+    let parts = [NIGHT_TARIFF, &dishwasher, "group = 'g'", &dryer, "group = 'g'"];
+    let mut scene = with_programme(&parts, &[(20, 1.2), (60, 0.08), (40, 1.2)], false);
+    assert!(scene.until(day(1, "02:30:00")).is_on("dishwasher") && !scene.is_on("dryer"));
+    scene.rig.home.set_fault(load("dishwasher"), Some(Fault::Offline));
+    scene.pass(minutes(1)).rig.home.set_fault(load("dishwasher"), None);
+    let highest = scene.until(day(1, "08:00:00")).rig.home.truth().highest_import;
+    assert!(highest < Kw(1.6), "{highest:?}");
+}
+
+#[test]
+fn a_drum_that_turns_and_rests_does_not_flap_the_boiler_of_its_group() {
+    let dishwasher = DISHWASHER.replace("20:00-07:00", "02:00-04:00");
+    let boiler = BOILER.replace("22:00-07:00", "04:00-07:00").replace("'3h'", "'155m'");
+    let mut steps = vec![(120, 1.2)];
+    steps.extend([(1, 0.0), (1, 0.15)].repeat(5));
+    let mut scene = with_programme(&[NIGHT_TARIFF, &dishwasher, "group = 'g'", &boiler, "group = 'g'"], &steps, false);
+    scene.until(day(1, "07:01:00"));
+    assert!(scene.truth("boiler").energy.0 > 6.1, "{:?} {:?}", scene.runs("dishwasher"), scene.runs("boiler"));
+}
+
+#[test]
+fn a_leader_that_waits_for_a_low_price_does_not_keep_the_car_empty() {
+    let parts = [NIGHT_TARIFF, BOILER, "max_price = 0.05", PLAIN_CAR, "after = 'boiler'"];
+    let mut scene = Scene::new(&parts, day(0, "19:00:00"));
+    scene.until(day(1, "07:00:00"));
+    assert!(scene.truth("car").energy.0 > 21.5, "{:?} {:?}", scene.runs("boiler"), scene.runs("car"));
+}
+
+#[test]
+fn a_leader_that_gets_part_of_its_cheap_hours_does_not_keep_the_car_empty() {
+    let boiler = BOILER.replace("'3h'", "'4h'");
+    let parts = [NIGHT_TARIFF, &boiler, "max_price = 0.12", PLAIN_CAR, "after = 'boiler'"];
+    let mut scene = Scene::new(&parts, day(0, "19:00:00"));
+    scene.until(day(1, "07:00:00"));
+    assert!(scene.truth("car").energy.0 > 21.5, "{:?} {:?}", scene.runs("boiler"), scene.runs("car"));
+}
+
+#[test]
+fn a_finished_machine_whose_display_stays_lit_does_not_keep_the_car_empty() {
+    let dishwasher = DISHWASHER.replace("20:00-07:00", "20:00-23:00");
+    let outcomes = [("", "after = 'dishwasher'"), ("group = 'g'", "group = 'g'")].map(|(own, other)| {
+        let mut scene =
+            with_programme(&[NIGHT_TARIFF, &dishwasher, own, PLAIN_CAR, other], &[(120, 1.2), (900, 0.007)], false);
+        scene.until(day(1, "07:00:00"));
+        scene.truth("car").energy.0
+    });
+    assert!(outcomes.iter().all(|energy| *energy > 21.5), "{outcomes:?}");
+}
+
+#[test]
+fn a_leader_that_stood_powered_after_a_restart_still_goes_first() {
+    let outcomes = [1, 30].map(|downtime| {
+        let parts = [NIGHT_TARIFF, DISHWASHER, "stay_powered = true", &dryer(), "after = 'dishwasher'"];
+        let mut scene = Scene::by_hand(&parts, day(0, "12:00:00"), "dishwasher");
+        scene.until(day(0, "19:15:00")).crash(minutes(downtime));
+        scene.until(day(0, "21:30:00")).act("dishwasher", Act::StartMachine).until(day(1, "08:00:00"));
+        scene.truth("dryer").cycles_started[0] >= scene.truth("dishwasher").cycles_finished[0]
+    });
+    assert_eq!(outcomes, [true, true]);
+}
+
+#[test]
+fn a_leader_that_is_kept_off_until_late_does_not_stop_its_follower_halfway() {
+    let mut scene = Scene::new(&[NIGHT_TARIFF, DISHWASHER, BOILER, "after = 'dishwasher'"], day(0, "19:00:00"));
+    scene.until(day(0, "20:30:00")).ask("dishwasher", LoadRequest::Mode(Mode::Off, Some(TimeDelta::hours(8))));
+    scene.until(day(1, "07:01:00"));
+    assert!(scene.truth("boiler").energy.0 > 7.0, "{:?} {:?}", scene.runs("dishwasher"), scene.runs("boiler"));
 }

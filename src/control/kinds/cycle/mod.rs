@@ -35,6 +35,10 @@ const JUST_READ: TimeDelta = TimeDelta::seconds(2);
 const LONGEST_UNWATCHED: TimeDelta = TimeDelta::minutes(20);
 /// A programme that overruns its estimate by this much has long done its heating.
 const LAST_HEATING: TimeDelta = TimeDelta::minutes(20);
+/// A machine that draws little so long after its estimate has finished, and only its display is lit.
+const LONGEST_TAIL: TimeDelta = TimeDelta::hours(1);
+/// A drum rests for less than this between two turns.
+const DRUM_REST: TimeDelta = TimeDelta::minutes(3);
 /// No programme overruns its estimate by this much.
 const ENDLESS_AFTER: TimeDelta = TimeDelta::hours(6);
 const STARTED: &str = "The cycle has started, and runs to its end.";
@@ -421,6 +425,10 @@ impl Kind for Machine {
     }
 
     fn is_at_work(&self, base: &Base) -> bool {
-        base.draw > self.cycle.idle_power
+        let Some(run) = self.run().filter(|run| run.ran < self.shape.run + LONGEST_TAIL) else {
+            return base.is_drawing;
+        };
+        let has_overrun = run.drew_until > Some(self.shape.run + TimeDelta::minutes(1));
+        base.draw > self.cycle.idle_power || (has_overrun && run.idle_for < DRUM_REST)
     }
 }

@@ -1,0 +1,117 @@
+//! Giving the battery its orders at its own pace, and seeing whether it follows them.
+
+use chrono::TimeDelta;
+
+use super::{BatteryWish, HomeBattery, NOTABLE, POWER_STEP};
+use crate::control::guard::Grant;
+use crate::control::moment::Moment;
+use crate::model::device::{BatteryCommand, BatteryMode, Command, Steering};
+use crate::model::time::Time;
+use crate::model::units::Kw;
+
+/// After a start, an order from before it stands this long while the plan and the charge come in.
+const START_UP: TimeDelta = TimeDelta::seconds(10);
+/// Nothing confirms that it was released, so that is said again.
+const REPEAT_RELEASE: TimeDelta = TimeDelta::minutes(5);
+const REPEAT: TimeDelta = TimeDelta::hours(1);
+/// For a set point that moves notably.
+const FASTEST_UPDATE: TimeDelta = TimeDelta::seconds(5);
+/// A set point that moves by less is not sent before its regular repeat.
+const SLIGHT: Kw = Kw(0.01);
+/// Under a grid set point the battery takes up each change of the house, so even a slight one must not last.
+const SLOWEST_UPDATE: TimeDelta = TimeDelta::seconds(30);
+/// An inverter takes less than this from the grid for its own upkeep.
+const UPKEEP: Kw = Kw(0.5);
+
+impl HomeBattery {
+    /// The command to send now, if any. `planned_need` stands in where the house's need is not measured.
+    pub fn drive(
+        &mut self,
+        wish: Option<BatteryWish>,
+        grant: Grant,
+        planned_need: Kw,
+        limit: Option<Kw>,
+        moment: &Moment,
+    ) -> Option<Command> {
+        let (now, pace) = (moment.now, self.settings.device.pace);
+        let is_starting = wish.is_none() && self.sent.is_none() && !moment.reached(self.reached_at + START_UP);
+        if !self.is_reachable || is_starting {
+            return None;
+        }
+        let order = wish.map(|(mode, _)| {
+            let (mode, power) = match (mode, grant) {
+                (BatteryMode::Charge, Grant::Run(power)) if power <= Kw::ZERO && !self.settings.device.sets_power() => {
+                    (self.within_wear(BatteryMode::Hold, moment), Kw::ZERO)
+                }
+                (_, Grant::Run(power)) => (mode, power),
+                _ => (BatteryMode::SelfConsume, Kw::ZERO),
+            };
+            let target =
+                if mode == BatteryMode::SelfConsume { Kw::ZERO } else { self.need.unwrap_or(planned_need) + power };
+            BatteryCommand { mode, power, grid_target: limit.map_or(target, |limit| target.min(limit)) }
+        });
+        let repeat = if order.is_none() { REPEAT_RELEASE } else { pace.lapses_after.map_or(REPEAT, |lapse| lapse / 2) };
+        let wait = match (self.sent, order) {
+            (None, _) => TimeDelta::zero(),
+            (Some((Command::Battery(old), _)), Some(new)) if old.mode == new.mode => {
+                self.update_after(old, new).map_or(repeat, |wait| wait.min(repeat))
+            }
+            (Some((Command::Release, _)), None) => repeat,
+            _ if order.is_none_or(|order| order.mode == BatteryMode::SelfConsume) => TimeDelta::zero(),
+            _ => pace.between_writes,
+        };
+        let due = self.sent.is_none_or(|(_, at)| moment.reached(at + wait));
+        due.then(|| {
+            moment.wake_at(now + repeat);
+            self.send(order, now)
+        })
+    }
+
+    /// A battery keeps its last order, so it is released whether or not this run has given it one.
+    pub fn part(&mut self, now: Time) -> Option<Command> {
+        self.is_reachable.then(|| self.send(None, now))
+    }
+
+    /// It charges from the grid unasked, or empties itself where it should not.
+    pub(super) fn goes_against_its_order(&self, grid: Option<Kw>) -> bool {
+        let (Some((Command::Battery(order), _)), Some(power)) = (self.sent, self.power.get()) else { return false };
+        let is_buying = power > UPKEEP && grid > Some(UPKEEP);
+        // A grid set point that was cut to the import limit, or only guessed, may ask for just that.
+        let may_give = self.settings.device.steering == Steering::GridTarget
+            && self.need.is_none_or(|need| order.grid_target < need - NOTABLE);
+        (is_buying && order.mode != BatteryMode::Charge)
+            || (power < -UPKEEP && !may_give && matches!(order.mode, BatteryMode::Hold | BatteryMode::Charge))
+    }
+
+    /// How soon after `old` the set point of `new` should follow; none if it is as good as the same.
+    fn update_after(&self, old: BatteryCommand, new: BatteryCommand) -> Option<TimeDelta> {
+        let device = self.settings.device;
+        let change = match device.steering {
+            Steering::Mode => return None,
+            _ if new.power < old.power - POWER_STEP / 2.0 && new.mode == BatteryMode::Charge => {
+                return Some(TimeDelta::zero());
+            }
+            Steering::Power => (new.power - old.power).abs(),
+            Steering::GridTarget => (new.grid_target - old.grid_target).abs(),
+        };
+        let wait = if change > NOTABLE { FASTEST_UPDATE } else { SLOWEST_UPDATE };
+        (change > SLIGHT).then(|| wait.max(device.pace.between_writes))
+    }
+
+    fn send(&mut self, order: Option<BatteryCommand>, now: Time) -> Command {
+        let (before, command) = (self.mode(), order.map_or(Command::Release, Command::Battery));
+        let is_news = match (self.sent, order) {
+            (Some((Command::Battery(old), _)), Some(new)) => self.update_after(old, new).is_some(),
+            _ => false,
+        };
+        (self.record.mode, self.sent) = (order.map(|order| order.mode), Some((command, now)));
+        if self.mode() != before {
+            self.record.wear.note_change(now);
+            (self.changed_at, self.is_unheard, self.is_unsaved) = (Some(now), true, true);
+        }
+        if self.mode() != before || is_news {
+            self.ordered_at = Some(now);
+        }
+        command
+    }
+}
