@@ -69,11 +69,8 @@ impl Controller {
         if let Some((battery, grant)) = self.battery.as_mut().zip(grants.last()) {
             let slot = self.schedule.as_ref().and_then(|schedule| schedule.slot_at(now));
             let planned_need = slot.map_or(Kw::ZERO, |slot| slot.grid - slot.battery);
-            commands.extend(
-                battery
-                    .drive(battery_wish, *grant, planned_need, fuse.import_limit, moment)
-                    .map(|command| (Subject::Battery, command)),
-            );
+            let order = battery.drive(battery_wish, *grant, planned_need, fuse.import_limit, moment);
+            commands.extend(order.into_iter().chain(battery.take_query(moment)).map(|it| (Subject::Battery, it)));
         }
         // What makes room goes out before what takes it.
         commands.sort_by_key(|(_, command)| command.is_start());

@@ -56,6 +56,7 @@ pub struct HomeBattery {
     /// The house's need as last measured, when both meters had followed the last new order.
     need: Option<Kw>,
     ordered_at: Option<Time>,
+    asked_at: Option<Time>,
     /// What a battery that chooses its own power was seen to charge with.
     own_power: Option<Kw>,
     disobeys: Streak,
@@ -84,6 +85,7 @@ impl HomeBattery {
             is_unheard: false,
             need: None,
             ordered_at: None,
+            asked_at: None,
             own_power: None,
             disobeys: Streak::default(),
         }
@@ -230,7 +232,13 @@ impl HomeBattery {
 
     pub fn shift(&mut self, by: TimeDelta) {
         let sent = self.sent.as_mut().map(|(_, at)| at);
-        let times = [sent, self.changed_at.as_mut(), self.ordered_at.as_mut(), Some(&mut self.reached_at)];
+        let times = [
+            sent,
+            self.changed_at.as_mut(),
+            self.ordered_at.as_mut(),
+            self.asked_at.as_mut(),
+            Some(&mut self.reached_at),
+        ];
         times.into_iter().flatten().for_each(|time| *time += by);
         self.power.shift(by);
         self.charge.shift(by);

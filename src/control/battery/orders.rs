@@ -2,7 +2,7 @@
 
 use chrono::TimeDelta;
 
-use super::{BatteryWish, HomeBattery, NOTABLE, POWER_STEP};
+use super::{BatteryWish, HomeBattery, NOTABLE, POWER_STEP, SHOWS_ON_METER};
 use crate::control::guard::Grant;
 use crate::control::moment::Moment;
 use crate::model::device::{BatteryCommand, BatteryMode, Command, Steering};
@@ -65,6 +65,16 @@ impl HomeBattery {
             moment.wake_at(now + repeat);
             self.send(order, now)
         })
+    }
+
+    /// The next grid set point needs a reading that shows the last one, so a battery that seldom reports is asked.
+    pub fn take_query(&mut self, moment: &Moment) -> Option<Command> {
+        let is_steered =
+            self.is_reachable && self.is_steered() && self.settings.device.steering == Steering::GridTarget;
+        let shown_at = self.ordered_at.filter(|at| is_steered && self.asked_at < Some(*at))? + SHOWS_ON_METER;
+        let is_due = self.power.taken_at() < Some(shown_at) && moment.reached(shown_at + SHOWS_ON_METER);
+        self.asked_at = if is_due { Some(moment.now) } else { self.asked_at };
+        is_due.then_some(Command::Query)
     }
 
     /// A battery keeps its last order, so it is released whether or not this run has given it one.

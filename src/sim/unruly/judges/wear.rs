@@ -18,18 +18,25 @@ pub struct Wear {
     changes: Vec<Vec<Time>>,
     /// For each relay, its position and each time that it moved, whoever moved it.
     moves: Vec<(bool, Vec<Time>)>,
+    /// For each device, whether it has missed a command and has no way to say so.
+    is_behind: Vec<bool>,
 }
 
 impl Wear {
     pub fn new(world: &World) -> Self {
         let moves = world.home.appliances().iter().map(|appliance| (appliance.is_on(), Vec::new())).collect();
-        Self { changes: vec![Vec::new(); world.devices.len()], moves }
+        Self { changes: vec![Vec::new(); world.devices.len()], moves, is_behind: vec![false; world.devices.len()] }
     }
 
     pub fn watch(&mut self, world: &World) {
         // A device that is taken out of the configuration comes back as a new one.
         for (index, changes) in self.changes.iter_mut().enumerate() {
             changes.retain(|_| !world.has(Trouble::Removed(index)) && !world.has(Trouble::Rewired(index)));
+        }
+        for (index, load) in world.loads().iter().enumerate().filter(|(index, _)| !world.obeys(*index)) {
+            let told = world.device(index).sent.map(|(_, command)| command.is_start());
+            self.is_behind[index] =
+                !load.device.reports_switch && told == Some(!world.home.appliances()[index].is_on());
         }
         for (appliance, (is_on, times)) in world.home.appliances().iter().zip(&mut self.moves) {
             if std::mem::replace(is_on, appliance.is_on()) != *is_on {
@@ -63,7 +70,9 @@ impl Wear {
             }
             None => battery_mode(device.taken) != battery_mode(Some((now, command))),
         };
-        if !is_change || device.was_by_hand(world.last(TimeDelta::minutes(1))) {
+        // The controller has counted that change when it first ordered it.
+        let is_catching_up = std::mem::take(&mut self.is_behind[index]);
+        if !is_change || is_catching_up || device.was_by_hand(world.last(TimeDelta::minutes(1))) {
             return Ok(());
         }
         let changes = &mut self.changes[world.device_index(index)];
