@@ -15,7 +15,7 @@ impl Controller {
     pub fn plan_input_for(&self, span: Span) -> PlanInput {
         let mut input = self.home().draft(span.start, Some(span.end));
         input.demands.retain(|demand| demand.key.opened >= span.start);
-        self.home().link_followers(&mut input.demands);
+        self.home().link_followers(&mut input.demands, &input.slots);
         input
     }
 

@@ -43,8 +43,8 @@ pub struct Base {
     pub is_drawing: bool,
     /// It is not there to be served, like a car that is not plugged in.
     pub is_away: bool,
-    /// The job for which it was on and drew nothing.
-    pub stalled: Option<JobKey>,
+    /// The job for which it was on and drew nothing, and whether it was wanted at once then.
+    pub stalled: Option<(JobKey, bool)>,
     /// Its device has failed for a while, or it has stalled, so its job is not expected to get done.
     pub is_out_of_action: bool,
     /// Every sensor has had time to report since the start.

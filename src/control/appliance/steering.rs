@@ -65,7 +65,6 @@ impl Appliance {
             answers: switch.answers(),
             settles_in: switch.delay(now) + METER_LAG,
             is_pressing: wish.order.runs()
-                && (base.stalled.is_none() || wish.by == Authority::Person)
                 && (standing <= Standing::Urgent || wish.by == Authority::Deadline || has_little_slack()),
             standing,
             rank: if base.stalled.is_some() { base.rank() } else { load.rank },

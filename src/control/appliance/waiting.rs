@@ -28,9 +28,9 @@ impl Appliance {
         let (base, now) = (&self.base, moment.now);
         let job = base.active_job(now);
         let draws_nothing = base.takes_nothing(moment) && self.kind.work_rate(base, now) <= Kw::ZERO;
-        // Being switched off proves nothing, so it stays stalled until it is seen to draw.
-        let is_stalled = |job: &&Job| draws_nothing || (base.stalled == Some(job.key) && !base.is_seen_drawing());
-        let stalled = job.filter(is_stalled).map(|job| job.key);
+        // Being switched off proves nothing, so it stays stalled until it draws, or has a new reason to run.
+        let reason = job.filter(|_| draws_nothing || base.stalled.is_some()).map(|job| (job.key, self.is_urgent(now)));
+        let stalled = reason.filter(|_| draws_nothing || (base.stalled == reason && !base.is_seen_drawing()));
         let run = |job: &Job| {
             let is_in_programme = job.under_way && self.kind.programme().is_some() && base.switch.is_powered();
             let draw = if is_in_programme { Some(base.load.power) } else { base.is_drawing.then_some(base.draw) };

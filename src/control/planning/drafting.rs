@@ -62,7 +62,7 @@ impl Home<'_> {
             demands.extend(jobs.iter().filter_map(|job| appliance.demand(job, &fixtures, horizon, self.step, in_hand)));
         }
         demands.iter_mut().for_each(|demand| demand.current = self.planned_runs(demand));
-        self.link_followers(&mut demands);
+        self.link_followers(&mut demands, &slots);
         let planning = &self.settings.planning;
         let current = self.schedule.map(|_| Current { power_kw: Vec::new(), keep_threshold: planning.replan_gain });
         PlanInput {
@@ -90,22 +90,22 @@ impl Home<'_> {
     }
 
     /// A job follows its leader's first job whose span reaches into its own, if that one can be counted on.
-    pub fn link_followers(&self, demands: &mut [Demand]) {
+    pub fn link_followers(&self, demands: &mut [Demand], slots: &[SlotPlan]) {
         let appliance = |id: &LoadId| self.appliances.iter().find(|appliance| appliance.base.load.id == *id);
         for index in 0..demands.len() {
             let Demand { load, key, work, span: Span { end, .. }, .. } = &demands[index];
             let has_begun = appliance(&load.id).is_some_and(|follower| follower.has_begun(*key));
-            let leader = load.after.as_ref().and_then(appliance);
-            let Some(leader) = leader.filter(|leader| leader.base.load.max_price.is_none() && !has_begun) else {
-                continue;
-            };
+            let Some(leader) = load.after.as_ref().and_then(appliance).filter(|_| !has_begun) else { continue };
             let span = Span::new(key.opened, *end);
             let on_record: Option<JobKey> = leader.job_leading(span).map(|job| job.key);
             let first = demands.iter().position(|other| {
                 other.load.id == leader.base.load.id
                     && on_record.map_or(other.span.intersection(span).is_some(), |key| key == other.key)
             });
-            demands[index].after = first.filter(|first| leader.can_lead(demands[*first].work, *work, *end));
+            let is_in_time = |first: &Demand| {
+                leader.can_lead(first.work, *work, *end) && fits_its_price_limit(first, *end - *work, slots)
+            };
+            demands[index].after = first.filter(|first| is_in_time(&demands[*first]));
         }
     }
 
@@ -175,6 +175,14 @@ impl Home<'_> {
         let runs = self.schedule?.job(&demand.load.id, demand.key)?.runs.iter().filter(|run| !run.fixed);
         Some(runs.map(|run| (run.span(), run.power_kw)).collect::<Vec<_>>()).filter(|runs| !runs.is_empty())
     }
+}
+
+/// Whether there are enough cheap slots to do all of the work by `end`.
+fn fits_its_price_limit(demand: &Demand, end: Time, slots: &[SlotPlan]) -> bool {
+    let Some(most) = demand.load.max_price else { return true };
+    let cheap = slots.iter().filter(|slot| slot.import.price <= most);
+    let span = Span::new(demand.span.start, demand.span.end.min(end).max(demand.span.start));
+    cheap.map(|slot| slot.span.overlap(span)).sum::<TimeDelta>() >= demand.work
 }
 
 /// What energy left in the battery is worth at least: the price that the cheapest tenth of the slots stay under.

@@ -190,3 +190,15 @@ fn a_leader_that_is_kept_off_until_late_does_not_stop_its_follower_halfway() {
     scene.until(day(1, "07:01:00"));
     assert!(scene.truth("boiler").energy.0 > 7.0, "{:?} {:?}", scene.runs("dishwasher"), scene.runs("boiler"));
 }
+
+#[test]
+fn a_cycle_with_a_price_limit_runs_early_enough_for_its_follower() {
+    let tariff = "[tariff.import]\nsource = 'time-of-use'\nprice = 0.3\n\
+        periods = [{ window = '00:00-04:30', price = 0.15 }, { window = '04:30-06:30', price = 0.1 }]\n";
+    for (follower, id) in [(PLAIN_CAR.to_owned(), "car"), (dryer(), "dryer")] {
+        let parts = [tariff, DISHWASHER, "max_price = 0.2", &follower, "after = 'dishwasher'"];
+        let mut scene = Scene::new(&parts, day(0, "19:00:00"));
+        let finished = scene.until(day(1, "07:00:00")).truth("dishwasher").cycles_finished[0];
+        assert!(scene.minutes_on(id, Span::new(finished, scene.now())) > 119.0, "{:?}", scene.runs(id));
+    }
+}

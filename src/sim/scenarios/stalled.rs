@@ -70,19 +70,24 @@ fn a_boiler_that_never_draws_leaves_its_group_and_its_room_to_the_car() {
     }
 }
 
-#[test]
-fn a_tank_whose_thermostat_opens_below_its_target_lets_its_group_charge() {
-    let car = PLAIN_CAR.replace("= 22", "= 44");
-    let own = "hygiene = false\ntarget_c = 70\nmax_c = 75\ngroup = 'g'\nrank = 1";
-    let mut scene = Scene::with(&[NIGHT_TARIFF, TANK, own, &car, "group = 'g'"], day(0, "19:00:00"), |home| {
+/// The tank's own thermostat opens at 65 °C, whatever is configured.
+fn with_low_thermostat(parts: &[&str], water: f64) -> Scene {
+    Scene::with(parts, day(0, "19:00:00"), |home| {
         for load in &mut home.loads {
             if let LoadKind::Tank(tank) = &mut load.kind {
                 tank.maximum = Celsius(60.0);
             }
         }
-        let habits = Habits { temperature: Some(Celsius(55.0)), no_routine: true, ..Habits::default() };
+        let habits = Habits { temperature: Some(Celsius(water)), no_routine: true, ..Habits::default() };
         home.habits.insert("boiler".into(), habits);
-    });
+    })
+}
+
+#[test]
+fn a_tank_whose_thermostat_opens_below_its_target_lets_its_group_charge() {
+    let car = PLAIN_CAR.replace("= 22", "= 44");
+    let own = "hygiene = false\ntarget_c = 70\nmax_c = 75\ngroup = 'g'\nrank = 1";
+    let mut scene = with_low_thermostat(&[NIGHT_TARIFF, TANK, own, &car, "group = 'g'"], 55.0);
     assert_calm_and_charged(&mut scene, 44.0);
 }
 
@@ -120,4 +125,27 @@ fn a_car_that_was_away_for_the_weekend_keeps_its_rank() {
         scene.truth("car").energy.0
     });
     assert!(outcomes.iter().all(|energy| *energy > 65.0), "{outcomes:?}");
+}
+
+#[test]
+fn a_tank_that_has_given_way_heats_at_once_when_it_falls_below_its_floor() {
+    let car = PLAIN_CAR.replace("= 22", "= 88");
+    let own = "hygiene = false\ntarget_c = 70\nmax_c = 75\nfloor_c = 40\nrank = 1\ngroup = 'g'";
+    let mut scene = with_low_thermostat(&[NIGHT_TARIFF, TANK, own, &car, "group = 'g'"], 63.0);
+    assert!(scene.until(day(1, "03:00:00")).is_on("car"));
+    assert!(scene.act("boiler", Act::DrawWater { litres: 150.0 }).pass(minutes(1)).is_on("boiler"));
+}
+
+#[test]
+fn a_late_car_with_no_time_to_spare_does_not_wait_for_a_cycles_margin() {
+    let dishwasher = unmeasured(DISHWASHER).replace("20:00-07:00", "03:00-05:00");
+    let car = "[loads.car]\nkind = 'ev'\npower_kw = 11\nenergy_kwh = 22\nwindow = '18:00-07:00'\nrank = 1\n\
+        group = 'g'\ndevice = { type = 'tasmota', topic = 'car' }";
+    // There is no plug sensor. A full car stands in for one that is away: both take nothing.
+    let mut scene = Scene::with(&[NIGHT_TARIFF, &dishwasher, "group = 'g'", car], day(0, "19:00:00"), |home| {
+        let habits = Habits { arrival_charge: Some(Percent(100.0)), no_routine: true, ..Habits::default() };
+        home.habits.insert("car".into(), habits);
+    });
+    scene.until(day(1, "03:30:00")).act("car", Act::PlugIn(Percent(0.0)));
+    assert_near(scene.until(day(1, "07:00:00")).truth("car").energy.0, 22.0, 0.5);
 }
