@@ -30,7 +30,7 @@ fn a_three_phase_shelly_gives_counters_only_where_phases_are_billed_apart() {
     let metering = |more: &str| {
         Devices::read(&format!("[meter.grid]\ntype = 'shelly-3em'\ntopic = 'em'\n{more}")).unwrap().meters.metering()
     };
-    assert_eq!(metering(""), Metering { grid_power: true, ..Metering::default() });
+    assert_eq!(metering(""), Metering { grid_power: true, phases: 3, ..Metering::default() });
     assert!(metering("billed_per_phase = true").export_counter);
 }
 
