@@ -106,11 +106,11 @@ impl Controller {
             is_live && self.settings.metering.grid_power && !house.is_settled(moment, self.settings.reading_life);
         let whole = fuse.import_limit.map(|limit| match house.grid.get().filter(|_| is_live) {
             Some(import) => Gauge { limit, import, read_at: house.grid.taken_at() },
-            // After a start, nothing is shed on an estimate while the first reading may still come.
-            None if awaits_meter => {
-                Gauge { limit, import: self.estimated_import(moment.now).min(limit), read_at: None }
+            None => {
+                let estimate = self.estimated_import(moment.now);
+                // After a start, nothing is shed on an estimate while the first reading may still come.
+                Gauge { limit, import: if awaits_meter { estimate.min(limit) } else { estimate }, read_at: None }
             }
-            None => Gauge { limit, import: self.estimated_import(moment.now), read_at: None },
         });
         // A meter that could show three phases, and has only ever shown one, is in a home with one.
         let phases = if house.phases_heard() > 1 { house.phases_heard().max(self.settings.metering.phases) } else { 1 };

@@ -93,6 +93,11 @@ impl Line {
         self.expected.min(self.gauge.import) - self.gauge.limit
     }
 
+    /// What the meter should fall to by what is already being given up.
+    pub fn relieved_import(&self) -> Kw {
+        self.gauge.limit + self.excess()
+    }
+
     /// The meter has had its chance to show all that was given up.
     pub fn is_settled(&self) -> bool {
         self.unseen.iter().all(|step| step.change > Kw::ZERO)

@@ -155,7 +155,7 @@ impl Turn<'_> {
         };
         let hoped_for = match last {
             Some(last) if !is_last_call => last.predicted.min(line.gauge.import),
-            _ => line.gauge.limit + line.excess(),
+            _ => line.relieved_import(),
         };
         let given_up = |shed: &[(usize, Kw)]| {
             shed.iter().map(|(it, relief)| *relief * self.claims[*it].shares[number]).sum::<Kw>()
@@ -191,7 +191,7 @@ impl Turn<'_> {
         let (now, claim, mut before) = (self.moment.now, &self.claims[index], self.imports());
         // What chargers are giving up just now was not this claim's.
         for (number, line) in self.lines() {
-            before[number] = before[number].min(line.gauge.limit + line.excess() + relief * claim.shares[number]);
+            before[number] = before[number].min(line.relieved_import() + relief * claim.shares[number]);
         }
         let over_since = self.lines().filter_map(|(_, line)| line.over).map(|over| over.since).min();
         let account = &mut self.guard.accounts[index];

@@ -143,20 +143,13 @@ fn a_drum_that_turns_and_rests_does_not_flap_the_boiler_of_its_group() {
 }
 
 #[test]
-fn a_leader_that_waits_for_a_low_price_does_not_keep_the_car_empty() {
-    let parts = [NIGHT_TARIFF, BOILER, "max_price = 0.05", PLAIN_CAR, "after = 'boiler'"];
-    let mut scene = Scene::new(&parts, day(0, "19:00:00"));
-    scene.until(day(1, "07:00:00"));
-    assert!(scene.truth("car").energy.0 > 21.5, "{:?} {:?}", scene.runs("boiler"), scene.runs("car"));
-}
-
-#[test]
-fn a_leader_that_gets_part_of_its_cheap_hours_does_not_keep_the_car_empty() {
-    let boiler = BOILER.replace("'3h'", "'4h'");
-    let parts = [NIGHT_TARIFF, &boiler, "max_price = 0.12", PLAIN_CAR, "after = 'boiler'"];
-    let mut scene = Scene::new(&parts, day(0, "19:00:00"));
-    scene.until(day(1, "07:00:00"));
-    assert!(scene.truth("car").energy.0 > 21.5, "{:?} {:?}", scene.runs("boiler"), scene.runs("car"));
+fn a_leader_that_gets_none_or_part_of_its_cheap_hours_does_not_keep_the_car_empty() {
+    for (run, limit) in [("'3h'", "max_price = 0.05"), ("'4h'", "max_price = 0.12")] {
+        let parts = [NIGHT_TARIFF, &BOILER.replace("'3h'", run), limit, PLAIN_CAR, "after = 'boiler'"];
+        let mut scene = Scene::new(&parts, day(0, "19:00:00"));
+        scene.until(day(1, "07:00:00"));
+        assert!(scene.truth("car").energy.0 > 21.5, "{limit}: {:?} {:?}", scene.runs("boiler"), scene.runs("car"));
+    }
 }
 
 #[test]
