@@ -21,6 +21,7 @@ mod sim;
 mod sources;
 mod store;
 mod text;
+mod tls;
 mod web;
 
 pub use cli::main;

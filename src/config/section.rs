@@ -28,6 +28,7 @@ pub struct Context {
 #[derive(Clone, Debug)]
 pub struct Section<'a> {
     table: &'a Table,
+    root: &'a Table,
     path: String,
     line: Option<usize>,
     context: &'a Context,
@@ -36,7 +37,7 @@ pub struct Section<'a> {
 impl<'a> Section<'a> {
     pub fn root(table: &'a Table, context: &'a Context) -> Self {
         table.checked.set(true);
-        Self { table, path: String::new(), line: None, context }
+        Self { table, root: table, path: String::new(), line: None, context }
     }
 
     /// The dotted name, such as `loads.boiler`.
@@ -53,6 +54,11 @@ impl<'a> Section<'a> {
     pub fn peek<T: FromValue>(&self, path: &[&str]) -> Option<T> {
         let (key, tables) = path.split_last()?;
         T::from_value(&self.table.below(tables)?.find(key)?.value).ok()
+    }
+
+    /// Like `peek`, from the top of the file.
+    pub fn peek_from_root<T: FromValue>(&self, path: &[&str]) -> Option<T> {
+        Section { table: self.root, path: String::new(), ..*self }.peek(path)
     }
 
     /// The keys of the table at `key`. This does not count as reading it.
@@ -236,9 +242,7 @@ impl<'a> Section<'a> {
 
     fn descend(&self, path: String, node: &Node) {
         match &node.value {
-            Value::Table(table) => {
-                Section { table, path, line: node.line, context: self.context }.report_unknown_keys()
-            }
+            Value::Table(table) => Section { table, path, line: node.line, ..*self }.report_unknown_keys(),
             Value::List(items) => {
                 (1..).zip(items).for_each(|(number, item)| self.descend(format!("{path}[{number}]"), item))
             }
@@ -267,7 +271,7 @@ impl<'a> Section<'a> {
             return None;
         };
         table.checked.set(true);
-        Some(Section { table, path, line: node.line, context: self.context })
+        Some(Section { table, path, line: node.line, ..*self })
     }
 
     fn path_to(&self, key: &str) -> String {

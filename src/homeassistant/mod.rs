@@ -1,7 +1,7 @@
-//! Home Assistant's MQTT discovery: entities that read the daemon's state topics and write its request topics.
-//!
-//! Each entity has its own message, a form that every release takes.
+//! Home Assistant, both ways. `api` reaches its devices and data. The rest is MQTT discovery: entities that read the
+//! daemon's state topics and write its request topics. Each has its own message, a form that every release takes.
 
+pub mod api;
 mod catalogue;
 mod entity;
 
