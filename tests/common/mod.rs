@@ -5,6 +5,7 @@
 
 pub mod family;
 mod home;
+mod home_assistant;
 mod http;
 pub mod loads;
 mod mosquitto;
@@ -17,6 +18,7 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 pub use home::Home;
+pub use home_assistant::HomeAssistant;
 pub use http::Server;
 pub use mosquitto::Mosquitto;
 pub use mqtt::{Client, Heard};

@@ -1,6 +1,7 @@
 //! Home Assistant's WebSocket API, for the link, the sources and the commands alike.
 
 mod client;
+mod energy;
 #[cfg(test)]
 pub mod mock;
 mod registry;
@@ -10,6 +11,7 @@ mod states;
 mod tests;
 
 pub use client::{Client, Incoming, Installation};
+pub use energy::{Consumer, Dashboard, GridPrice, hourly_energy};
 pub use registry::{Device, Entry, Registry};
 pub use server::Server;
 pub use states::{Changes, State, States, is_entity_id};
