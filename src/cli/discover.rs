@@ -214,7 +214,7 @@ mod tests {
         let others = ["one/status/em:0", "two/status/em:0", "teslamate/cars/1/battery_level"];
         messages.extend(others.map(|topic| Message::new(topic, "{}")));
         let loads = Devices::read(&output(&messages)).unwrap().loads;
-        let mut topics: Vec<_> = loads.iter().filter_map(|(_, spec)| spec.command_topic()).collect();
+        let mut topics: Vec<_> = loads.iter().filter_map(|(_, spec)| spec.address()).collect();
         topics.sort();
         assert_eq!(topics, [1, 2, 0, 3].map(|index| format!("zigbee2mqtt/{}/set", names[index])));
     }

@@ -16,7 +16,7 @@ pub fn read(root: &Section, per_euro: f64) -> Option<(Battery, BatterySpec)> {
     abilities.charges_from_grid &= table.get("charge_from_grid").unwrap_or(true);
     // Many feed-in contracts forbid it, so it has to be asked for.
     let exports = table.get("export").unwrap_or(false);
-    if exports && !abilities.sets_power() {
+    if exports && !device.can_export() {
         table.complain("export", "export = true, but this device cannot be told to export; remove it");
     }
     let battery = Battery {

@@ -26,7 +26,9 @@ pub use crate::model::secret::Secret;
 use section::{Context, Section};
 
 use crate::control::{Fuse, Planning, Settings};
+use crate::devices::homeassistant::Bindings;
 use crate::devices::{BatterySpec, DeviceSpec, Meters, Wiring};
+use crate::homeassistant::api::Registry;
 use crate::model::device::LoadId;
 use crate::model::load::{Battery, Load};
 use crate::text;
@@ -142,6 +144,19 @@ impl Config {
 
     pub fn wiring(&self) -> Wiring {
         Wiring::new(self.devices(), self.meters.clone(), self.battery_device())
+    }
+
+    /// What is read and commanded through Home Assistant. Presets find their entities in `registry`.
+    pub fn bindings(&self, registry: &Registry) -> Bindings {
+        let life = self.home.reading_life.to_std().unwrap_or_default();
+        Bindings::new(&self.loads, &self.meters, self.battery.as_ref(), registry, life)
+    }
+
+    /// The integrations of the presets in use.
+    pub fn preset_platforms(&self) -> Vec<String> {
+        let of_loads = self.loads.iter().filter_map(|(_, spec)| spec.remote());
+        let remotes = of_loads.chain(self.battery.iter().filter_map(|(_, spec)| spec.remote()));
+        remotes.flat_map(|remote| &remote.lookup).flat_map(|lookup| lookup.platforms.clone()).collect()
     }
 }
 

@@ -70,6 +70,22 @@ impl<T: FromValue> FromValue for Vec<T> {
     }
 }
 
+/// Data that is passed on as it stands.
+impl FromValue for serde_json::Value {
+    fn from_value(value: &Value) -> Result<Self, String> {
+        match value {
+            Value::Text(text) | Value::Untyped(text) => Ok(text.as_str().into()),
+            Value::Integer(number) => Ok((*number).into()),
+            Value::Float(_) => f64::from_value(value).map(Self::from),
+            Value::Bool(flag) => Ok((*flag).into()),
+            Value::List(items) => items.iter().map(|item| Self::from_value(&item.value)).collect(),
+            Value::Table(table) => {
+                table.entries.iter().map(|(key, item)| Ok((key.clone(), Self::from_value(&item.value)?))).collect()
+            }
+        }
+    }
+}
+
 fn from_text<T>(value: &Value, parse: impl Fn(&str) -> Option<T>, complaint: &str) -> Result<T, String> {
     String::from_value(value).ok().and_then(|text| parse(&text)).ok_or_else(|| complaint.to_owned())
 }

@@ -119,7 +119,7 @@ impl Daemon {
         config: Config,
         file: Option<PathBuf>,
         clock: Clock,
-        all_links: impl FnOnce(Link) -> Vec<Link>,
+        all_links: impl FnOnce(Arc<Config>, Link) -> Vec<Link>,
     ) -> Result<Self, DaemonError> {
         let config = Arc::new(config);
         let (mut disk, recalled) = Disk::open(&config.home.state_dir)?;
@@ -135,7 +135,7 @@ impl Daemon {
         let page = serve_page(&config, &handle, &mut board);
         page.iter().for_each(|address| disk.announce(address.to_string()));
         Ok(Self {
-            links: Router::start(config.clone(), all_links(mqtt)),
+            links: Router::start(config.clone(), all_links(config.clone(), mqtt)),
             archive: Archive::start(disk)?,
             fetching: Fetching::start(&config, clock.clone())?,
             solving: solving::Solving::start()?,

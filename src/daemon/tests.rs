@@ -34,7 +34,7 @@ async fn with_two_links(broker: Broker, scene: impl AsyncFnOnce(Handle, MqttConf
     let (hand_over, port) = oneshot::channel();
     let run = |port| async { drop(hand_over.send(port)) };
     let second = Link::new(|_, subject| *subject == load("pump"), |_, _, _| false, run);
-    let daemon = Daemon::with_links(config, None, Clock::System(None), |mqtt| vec![second, mqtt]).unwrap();
+    let daemon = Daemon::with_links(config, None, Clock::System(None), |_, mqtt| vec![second, mqtt]).unwrap();
     let (handle, broker) = (daemon.handle(), daemon.broker().clone());
     let play = async {
         scene(handle.clone(), broker, &mut port.await.unwrap()).await;

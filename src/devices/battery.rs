@@ -2,6 +2,7 @@
 
 use chrono::TimeDelta;
 
+use super::homeassistant::{Remote, Verb};
 use super::input::{Input, overlaid};
 use super::{evcc, generic, victron};
 use crate::model::device::{BatteryAbilities, BatteryMode, Command, Pace, Steering};
@@ -19,11 +20,17 @@ pub enum BatteryDevice {
     Victron(victron::System),
     Evcc(evcc::Site),
     Generic(generic::Setpoint),
+    HomeAssistant(Remote),
 }
 
 impl BatterySpec {
     pub fn abilities(&self) -> BatteryAbilities {
         let steering = match &self.device {
+            BatteryDevice::HomeAssistant(remote) => {
+                let steering = if remote.sets_level(Verb::Charge) { Steering::Power } else { Steering::Mode };
+                let charges_from_grid = !remote.list(Verb::Charge).is_empty();
+                return BatteryAbilities { charges_from_grid, steering, pace: remote.pace };
+            }
             BatteryDevice::Evcc(_) => Steering::Mode,
             BatteryDevice::Generic(setpoint) if !setpoint.at_grid => Steering::Power,
             BatteryDevice::Generic(_) | BatteryDevice::Victron(_) => Steering::GridTarget,
@@ -33,10 +40,19 @@ impl BatterySpec {
         BatteryAbilities { charges_from_grid: true, steering, pace }
     }
 
-    pub(super) fn inputs(&self) -> Vec<Input> {
+    pub fn can_export(&self) -> bool {
+        self.abilities().sets_power() && self.remote().is_none_or(|remote| remote.sets_level(Verb::Export))
+    }
+
+    pub fn remote(&self) -> Option<&Remote> {
+        if let BatteryDevice::HomeAssistant(remote) = &self.device { Some(remote) } else { None }
+    }
+
+    pub fn inputs(&self) -> Vec<Input> {
         let own = match &self.device {
             BatteryDevice::Victron(system) => Some(system.battery_inputs()),
             BatteryDevice::Evcc(site) => Some(site.inputs()),
+            BatteryDevice::HomeAssistant(remote) => Some(remote.inputs.clone()),
             BatteryDevice::Generic(_) => None,
         };
         overlaid(own, &self.sensors)
@@ -54,6 +70,7 @@ impl BatterySpec {
             BatteryDevice::Victron(system) => system.steer(order),
             BatteryDevice::Evcc(site) => site.steer(order),
             BatteryDevice::Generic(setpoint) => setpoint.steer(order),
+            BatteryDevice::HomeAssistant(_) => return Vec::new(),
         }]
     }
 }

@@ -25,7 +25,7 @@ impl Switch for Charger {
             Input::new(Measure::Switch, key("frc").words(&["2", "0"], &["1"], Otherwise::Refuse)),
             Input::new(Measure::PluggedIn, key("car").words(&["2", "3", "4"], &["1"], Otherwise::Unknown)),
             complete,
-            Input::new(Measure::Power, Field::json(key("nrg").topic, "11").number(Unit::THOUSANDTH)),
+            Input::new(Measure::Power, key("nrg").at("11").number(Unit::THOUSANDTH)),
             Input::new(Measure::CurrentLimit, key("amp").number(Unit::SAME)),
         ]
     }

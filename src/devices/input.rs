@@ -59,36 +59,82 @@ impl Measure {
     }
 
     /// What a home can really show, and its unit. Flags have no range.
-    pub(super) fn plausible(self, max_power: Kw, mains: Mains) -> Option<(RangeInclusive<f64>, &'static str)> {
+    pub(super) fn plausible(self, max_power: Kw, mains: Mains) -> Option<Plausible> {
         let either_way = |most: f64| -most..=most;
-        match self {
-            Self::Switch | Self::Online | Self::PluggedIn | Self::CarFull => None,
-            Self::Power => Some((either_way(max_power.0), "kW")),
-            Self::PhaseCurrent(_) => Some((either_way(mains.current(max_power).0.round()), "A")),
-            Self::Counter | Self::ExportCounter => Some((0.0..=1e7, "kWh")),
-            Self::StateOfCharge => Some((0.0..=100.0, "%")),
-            Self::CurrentLimit => Some((0.0..=80.0, "A")),
-            Self::Temperature => Some((-30.0..=120.0, "°C")),
-        }
+        let (range, unit) = match self {
+            Self::Switch | Self::Online | Self::PluggedIn | Self::CarFull => return None,
+            Self::Power => (either_way(max_power.0), "kW"),
+            Self::PhaseCurrent(_) => (either_way(mains.current(max_power).0.round()), "A"),
+            Self::Counter | Self::ExportCounter => (0.0..=1e7, "kWh"),
+            Self::StateOfCharge => (0.0..=100.0, "%"),
+            Self::CurrentLimit => (0.0..=80.0, "A"),
+            Self::Temperature => (-30.0..=120.0, "°C"),
+        };
+        Some(Plausible { range, unit })
     }
 }
 
-/// A topic, and the keys that lead to a value in its JSON. With no keys, the payload is the value.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Plausible {
+    range: RangeInclusive<f64>,
+    unit: &'static str,
+}
+
+impl Plausible {
+    /// A term may be negative where the sum may not, so it is checked by its `size`.
+    pub fn check(&self, size: f64, value: f64) -> Result<(), String> {
+        if self.range.contains(&size) {
+            return Ok(());
+        }
+        let shown = if value.abs() < 1e12 { format!("{}", value as f32) } else { format!("{value:.1e}") };
+        let (least, most, unit) = (self.range.start(), self.range.end(), self.unit);
+        Err(format!("{shown} {unit} is not between {least} and {most} {unit}; check unit and scale"))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Origin {
+    Topic(String),
+    /// `unit` counts only where the entity states none.
+    Entity {
+        id: String,
+        unit: Option<Unit>,
+    },
+}
+
+/// The keys lead to a value in a topic's JSON or an entity's attributes. With none, the payload or the state is it.
+#[derive(Clone, Debug, PartialEq)]
 pub struct Field {
-    pub topic: String,
+    pub origin: Origin,
     pub path: Vec<String>,
 }
 
 impl Field {
     pub fn bare(topic: impl Into<String>) -> Self {
-        Self { topic: topic.into(), path: Vec::new() }
+        Self { origin: Origin::Topic(topic.into()), path: Vec::new() }
+    }
+
+    pub fn of_entity(id: &str) -> Self {
+        Self { origin: Origin::Entity { id: id.to_owned(), unit: None }, path: Vec::new() }
+    }
+
+    pub fn topic(&self) -> Option<&str> {
+        if let Origin::Topic(topic) = &self.origin { Some(topic) } else { None }
+    }
+
+    pub fn entity(&self) -> Option<&str> {
+        if let Origin::Entity { id, .. } = &self.origin { Some(id) } else { None }
+    }
+
+    pub fn json(topic: impl Into<String>, path: &str) -> Self {
+        Self::bare(topic).at(path)
     }
 
     /// `path` is written like `ENERGY.Power`, `nrg.11` or `$.nrg[11]`.
-    pub fn json(topic: impl Into<String>, path: &str) -> Self {
+    pub fn at(mut self, path: &str) -> Self {
         let keys = path.trim_start_matches('$').split(['.', '[', ']']).filter(|key| !key.is_empty());
-        Self { topic: topic.into(), path: keys.map(str::to_owned).collect() }
+        self.path.extend(keys.map(str::to_owned));
+        self
     }
 
     pub fn number(self, unit: Unit) -> Term {
@@ -121,9 +167,15 @@ impl Unit {
     pub const SAME: Self = Self::per(1.0);
     /// W for kW, Wh for kWh and mA for A.
     pub const THOUSANDTH: Self = Self::per(1000.0);
+    pub const FAHRENHEIT: Self = Self { per: 1.8, zero: 32.0 };
 
     pub const fn per(per: f64) -> Self {
         Self { per, zero: 0.0 }
+    }
+
+    /// This unit, for a number that has first to be corrected by the factor `scale`.
+    pub fn then(self, scale: Self) -> Self {
+        Self { per: self.per * scale.per, zero: self.zero * scale.per }
     }
 
     pub fn inverted_if(self, inverted: bool) -> Self {
@@ -206,6 +258,15 @@ impl Input {
             other.terms.iter().all(|term| one.terms.iter().any(|own| own.says_yes_with(term)))
         };
         covers(self, other) || covers(other, self)
+    }
+
+    pub fn entities(&self) -> impl Iterator<Item = &str> {
+        self.terms.iter().chain(&self.gate).filter_map(|term| term.field.entity())
+    }
+
+    /// Its terms are all entities or all topics.
+    pub fn is_of_entities(&self) -> bool {
+        self.terms.iter().any(|term| term.field.entity().is_some())
     }
 
     pub fn gated_by(self, gate: Term) -> Self {

@@ -2,6 +2,7 @@
 
 use chrono::TimeDelta;
 
+use super::homeassistant::{Remote, Verb};
 use super::input::{Input, Measure, gives, overlaid};
 use super::{esphome, evcc, generic, go_e, openevse, shelly_gen1, shelly_gen2, tasmota, zigbee2mqtt};
 use crate::model::device::{Abilities, Pace};
@@ -30,6 +31,7 @@ pub enum Device {
     GoE(go_e::Charger),
     OpenEvse(openevse::Charger),
     Evcc(evcc::Charger),
+    HomeAssistant(Remote),
 }
 
 /// What a family needs to know of earlier commands, in order to undo them.
@@ -85,8 +87,9 @@ pub(super) trait Switch {
 }
 
 impl Device {
-    pub(super) fn family(&self) -> &dyn Switch {
-        match self {
+    /// None for a device that is not on MQTT.
+    pub(super) fn family(&self) -> Option<&dyn Switch> {
+        Some(match self {
             Self::Tasmota(plug) => plug,
             Self::ShellyGen1(plug) => plug,
             Self::ShellyGen2(plug) => plug,
@@ -96,36 +99,55 @@ impl Device {
             Self::GoE(charger) => charger,
             Self::OpenEvse(charger) => charger,
             Self::Evcc(charger) => charger,
-        }
+            Self::HomeAssistant(_) => return None,
+        })
     }
 }
 
 impl DeviceSpec {
     pub fn abilities(&self) -> Abilities {
         let inputs = self.inputs();
-        let family = self.device.as_ref().map(Device::family);
+        let (family, remote) = (self.family(), self.remote());
         Abilities {
-            switches: family.is_some(),
+            switches: self.device.is_some(),
             reports_switch: gives(&inputs, Measure::Switch),
             reports_power: gives(&inputs, Measure::Power),
             reports_plugged_in: gives(&inputs, Measure::PluggedIn),
             reports_charge: gives(&inputs, Measure::StateOfCharge),
             reports_temperature: gives(&inputs, Measure::Temperature),
-            sets_current: family.is_some_and(|family| family.set_current(6).is_some()),
+            sets_current: family.is_some_and(|family| family.set_current(6).is_some())
+                || remote.is_some_and(|remote| remote.sets_level(Verb::Current) || remote.sets_level(Verb::On)),
             has_auto_off: family.is_some_and(|family| family.on_for(TimeDelta::minutes(1)).is_some()),
-            pace: Pace::default(),
+            pace: remote.map_or(Pace::RELAY, |remote| remote.pace),
         }
     }
 
-    pub fn command_topic(&self) -> Option<String> {
-        self.device.as_ref().map(|device| device.family().command_topic())
+    /// The command topic or the entity, which no other load may share.
+    pub fn address(&self) -> Option<String> {
+        self.family().map(Switch::command_topic).or_else(|| self.remote().map(Remote::address))
+    }
+
+    pub fn remote(&self) -> Option<&Remote> {
+        if let Some(Device::HomeAssistant(remote)) = &self.device { Some(remote) } else { None }
     }
 
     pub fn inputs(&self) -> Vec<Input> {
-        let mut own = self.device.as_ref().map(|device| device.family().inputs());
+        let mut own = self.family().map(Switch::inputs).or_else(|| self.remote().map(|remote| remote.inputs.clone()));
         if let Some(own) = own.as_mut().filter(|_| self.lacks_meter) {
             own.retain(|input| input.measure != Measure::Power);
         }
-        overlaid(own, &self.sensors)
+        let mut inputs = overlaid(own, &self.sensors);
+        // A car that is away from home draws nothing here, and is not plugged in here.
+        let is_of_place = |input: &&mut Input| {
+            input.is_of_entities() && !matches!(input.measure, Measure::StateOfCharge | Measure::CurrentLimit)
+        };
+        for input in inputs.iter_mut().filter(is_of_place) {
+            input.gate = self.remote().and_then(|remote| remote.only_while.clone());
+        }
+        inputs
+    }
+
+    fn family(&self) -> Option<&dyn Switch> {
+        self.device.as_ref()?.family()
     }
 }

@@ -7,6 +7,7 @@ pub mod esphome;
 pub mod evcc;
 pub mod generic;
 pub mod go_e;
+pub mod homeassistant;
 pub mod input;
 pub mod load;
 pub mod meter;

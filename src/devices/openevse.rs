@@ -19,7 +19,7 @@ impl Switch for Charger {
 
     fn inputs(&self) -> Vec<Input> {
         let key = |name: &str| Field::bare(format!("{}/{name}", self.topic));
-        let claim = Field::json(key("claim").topic, "state");
+        let claim = key("claim").at("state");
         let mut inputs = vec![
             Input::new(Measure::Switch, claim.words(&["active"], &["disabled"], Otherwise::Unknown)),
             Input::new(Measure::Switch, key("state").words(&["1", "2", "3"], &["254", "255"], Otherwise::Unknown)),

@@ -35,16 +35,7 @@ impl<'a> Payload<'a> {
 
     /// The error gives the cause and the remedy.
     pub fn read(&self, term: &Term, mains: Mains) -> Result<Found, String> {
-        let Some(text) = self.text_at(term)? else { return Ok(Found::Absent) };
-        let text = text.trim();
-        let number = |unit: &Unit| read_number(text).map(|number| (number - unit.zero) / unit.per);
-        match &term.format {
-            Format::Words(words) => read_word(text, words),
-            _ if is_no_value(text) => Ok(Found::Unknown),
-            Format::Number(unit) => Ok(Found::Value(number(unit)?)),
-            Format::PhasePower(unit) => Ok(Found::Value(mains.current(Kw(number(unit)?)).0)),
-            Format::NonZero => read_number(text).map(|n| if n == 0.0 { Found::Unknown } else { Found::Value(n) }),
-        }
+        self.text_at(term)?.map_or(Ok(Found::Absent), |text| read_text(&text, &term.format, mains))
     }
 
     fn text_at(&self, term: &Term) -> Result<Option<Cow<'_, str>>, String> {
@@ -65,7 +56,20 @@ impl<'a> Payload<'a> {
     }
 }
 
-fn child<'a>(value: &'a Value, key: &str) -> Option<&'a Value> {
+/// The error gives the cause and the remedy.
+pub fn read_text(text: &str, format: &Format, mains: Mains) -> Result<Found, String> {
+    let text = text.trim();
+    let number = |unit: &Unit| read_number(text).map(|number| (number - unit.zero) / unit.per);
+    match format {
+        Format::Words(words) => read_word(text, words),
+        _ if is_no_value(text) => Ok(Found::Unknown),
+        Format::Number(unit) => Ok(Found::Value(number(unit)?)),
+        Format::PhasePower(unit) => Ok(Found::Value(mains.current(Kw(number(unit)?)).0)),
+        Format::NonZero => read_number(text).map(|n| if n == 0.0 { Found::Unknown } else { Found::Value(n) }),
+    }
+}
+
+pub fn child<'a>(value: &'a Value, key: &str) -> Option<&'a Value> {
     match value {
         Value::Object(entries) => entries.get(key),
         Value::Array(items) => items.get(key.parse::<usize>().ok()?),
@@ -74,7 +78,7 @@ fn child<'a>(value: &'a Value, key: &str) -> Option<&'a Value> {
     }
 }
 
-fn as_text(value: &Value) -> Cow<'_, str> {
+pub fn as_text(value: &Value) -> Cow<'_, str> {
     value.as_str().map_or_else(|| value.to_string().into(), Cow::from)
 }
 
@@ -84,7 +88,11 @@ fn is_no_value(text: &str) -> bool {
 
 fn read_number(text: &str) -> Result<f64, String> {
     text.parse().ok().filter(|number: &f64| number.is_finite()).ok_or_else(|| {
-        let remedy = if text.starts_with(['{', '[']) { "name its key with path" } else { "check the device and topic" };
+        let remedy = if text.starts_with(['{', '[']) {
+            "name its key with path"
+        } else {
+            "check the device, and its topic or entity"
+        };
         format!("\"{}\" is not a number; {remedy}", excerpt(text))
     })
 }
@@ -101,7 +109,7 @@ fn read_word(text: &str, words: &Words) -> Result<Found, String> {
         (None, Otherwise::No) if text.is_empty() || !is_no_value(text) => Ok(Found::Value(0.0)),
         (None, Otherwise::Refuse) if !is_no_value(text) => {
             let known = [words.yes.as_slice(), &words.no].concat().join(", ");
-            Err(format!("\"{}\" is not one of {known}; check the device and topic", excerpt(text)))
+            Err(format!("\"{}\" is not one of {known}; check the device, and its topic or entity", excerpt(text)))
         }
         (None, _) => Ok(Found::Unknown),
     }

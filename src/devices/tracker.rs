@@ -1,8 +1,6 @@
 //! Joins the terms of one input, which may arrive on several topics, into readings.
 
-use std::ops::RangeInclusive;
-
-use super::input::{Input, Measure};
+use super::input::{Input, Measure, Plausible, Term};
 use super::payload::{Found, Payload};
 use crate::model::device::Reading;
 use crate::model::units::Kw;
@@ -18,7 +16,7 @@ struct Latest {
 #[derive(Clone, Debug)]
 pub struct Tracker {
     input: Input,
-    plausible: Option<(RangeInclusive<f64>, &'static str)>,
+    plausible: Option<Plausible>,
     latest: Vec<Latest>,
     gate_open: bool,
 }
@@ -39,19 +37,20 @@ impl Tracker {
     }
 
     pub fn topics(&self) -> impl Iterator<Item = &str> {
-        self.input.terms.iter().chain(&self.input.gate).map(|term| term.field.topic.as_str())
+        self.input.terms.iter().chain(&self.input.gate).filter_map(|term| term.field.topic())
     }
 
     /// After an error, nothing has changed.
     pub fn take(&mut self, message: &Message, payload: &Payload) -> Result<Option<Reading>, String> {
         let mains = self.input.mains;
-        if let Some(gate) = self.input.gate.as_ref().filter(|gate| gate.field.topic == message.topic) {
+        let is_meant = |term: &Term| term.field.topic() == Some(&message.topic);
+        if let Some(gate) = self.input.gate.as_ref().filter(|gate| is_meant(gate)) {
             self.gate_open = payload.read(gate, mains)? == Found::Value(1.0);
         }
         let mut latest = self.latest.clone();
         let (mut heard, mut repeated, mut round_ended) = (false, false, false);
         for (index, (term, slot)) in self.input.terms.iter().zip(&mut latest).enumerate() {
-            let found = if term.field.topic == message.topic { payload.read(term, mains)? } else { Found::Absent };
+            let found = if is_meant(term) { payload.read(term, mains)? } else { Found::Absent };
             match found {
                 Found::Absent => {}
                 Found::Unknown => slot.value = None,
@@ -78,16 +77,8 @@ impl Tracker {
         Ok(value.filter(|value| self.passes_gate(*value)).map(|value| self.input.measure.reading(value)))
     }
 
-    /// A term may be negative where the sum may not, so it is checked by its `size`.
     fn check(&self, size: f64, value: f64) -> Result<(), String> {
-        match &self.plausible {
-            Some((range, unit)) if !range.contains(&size) => {
-                let shown = if value.abs() < 1e12 { format!("{}", value as f32) } else { format!("{value:.1e}") };
-                let (least, most) = (range.start(), range.end());
-                Err(format!("{shown} {unit} is not between {least} and {most} {unit}; check unit and scale"))
-            }
-            _ => Ok(()),
-        }
+        self.plausible.as_ref().map_or(Ok(()), |plausible| plausible.check(size, value))
     }
 
     fn all_true(&self, latest: &[Latest]) -> Option<f64> {

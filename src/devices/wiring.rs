@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::battery::{BatteryDevice, BatterySpec};
 use super::input::{Input, Measure};
-use super::load::{Device, DeviceSpec, History};
+use super::load::{Device, DeviceSpec, History, Switch};
 use super::meter::{Meter, MeterFamily, Meters, USUAL_MAX_POWER};
 use super::payload::Payload;
 use super::tracker::Tracker;
@@ -22,7 +22,7 @@ pub struct DecodeError {
     cause: String,
 }
 
-fn table_of(subject: &Subject) -> String {
+pub(super) fn table_of(subject: &Subject) -> String {
     match subject {
         Subject::Load(id) => format!("loads.{id}"),
         Subject::Grid => "meter.grid".to_owned(),
@@ -59,8 +59,10 @@ impl Wiring {
         let mut wiring = Self::default();
         for (id, spec) in loads {
             wiring.listen(Subject::Load(id.clone()), spec.inputs(), USUAL_MAX_POWER);
-            if let Some(device) = spec.device {
-                wiring.histories.entry(device.family().command_topic()).or_default().timer_used |= spec.uses_timer;
+            if let Some(device) = spec.device
+                && let Some(family) = device.family()
+            {
+                wiring.histories.entry(family.command_topic()).or_default().timer_used |= spec.uses_timer;
                 wiring.switches.insert(id, device);
             }
         }
@@ -79,7 +81,7 @@ impl Wiring {
     }
 
     fn listen(&mut self, subject: Subject, inputs: Vec<Input>, max_power: Kw) {
-        for input in inputs {
+        for input in inputs.into_iter().filter(|input| !input.is_of_entities()) {
             let tracker = Tracker::new(input, max_power);
             for topic in tracker.topics() {
                 self.by_topic.entry(topic.to_owned()).or_default().insert(self.trackers.len());
@@ -109,9 +111,9 @@ impl Wiring {
         }
     }
 
-    fn switch_of(&mut self, id: &LoadId) -> Option<(&Device, &mut History)> {
-        let device = self.switches.get(id)?;
-        Some((device, self.histories.get_mut(&device.family().command_topic())?))
+    fn switch_of(&mut self, id: &LoadId) -> Option<(&dyn Switch, &mut History)> {
+        let family = self.switches.get(id)?.family()?;
+        Some((family, self.histories.get_mut(&family.command_topic())?))
     }
 
     pub fn listens_to(&self, topic: &str) -> bool {
@@ -154,7 +156,7 @@ impl Wiring {
     pub fn encode(&mut self, subject: &Subject, command: Command) -> Vec<Message> {
         let query = |meter: &Option<Meter>| meter.as_ref().filter(|_| command == Command::Query).map(Meter::query);
         match subject {
-            Subject::Load(id) => self.switch_of(id).map(|(device, history)| switch(device, history, command)),
+            Subject::Load(id) => self.switch_of(id).map(|(family, history)| switch(family, history, command)),
             Subject::Grid => query(&self.meters.grid),
             Subject::Pv => query(&self.meters.pv),
             Subject::Battery => self.battery.as_ref().map(|battery| battery.encode(command)),
@@ -175,8 +177,7 @@ impl Wiring {
     }
 }
 
-fn switch(device: &Device, history: &mut History, command: Command) -> Vec<Message> {
-    let family = device.family();
+fn switch(family: &dyn Switch, history: &mut History, command: Command) -> Vec<Message> {
     let clear_timer = family.clear_timer().filter(|_| history.timer_used);
     let mut messages = Vec::new();
     match command {

@@ -1,6 +1,7 @@
 //! The ways to the devices. A link is a task that takes commands for its devices, and gives back readings and
 //! whether each device can be reached. Links share nothing, so one's outage leaves the others working.
 
+mod homeassistant;
 pub mod mqtt;
 mod router;
 
@@ -15,8 +16,8 @@ use crate::config::Config;
 use crate::model::device::{Command, Reading, Subject};
 
 /// Every link. A device belongs to the first that owns it, and MQTT owns whatever is left.
-pub fn all(mqtt: Link) -> Vec<Link> {
-    vec![mqtt]
+pub fn all(config: Arc<Config>, mqtt: Link) -> Vec<Link> {
+    vec![homeassistant::link(config), mqtt]
 }
 
 /// To a link, which carries them out in order.

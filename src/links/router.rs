@@ -42,11 +42,14 @@ impl Router {
         Self { config, links: links.collect(), news, reachable: BTreeMap::new() }
     }
 
-    /// Never waits.
+    /// Never waits. Every link gets a query, as a load's sensor can be on another link than its switch.
     pub fn send(&self, subject: Subject, command: Command) {
         tracing::debug!("{subject:?}: {command:?}");
-        if let Some(index) = self.owner(&self.config, &subject) {
-            self.links[index].orders.send(Order::Send(subject, command)).ok();
+        let owner = self.owner(&self.config, &subject);
+        for (_, link) in
+            self.links.iter().enumerate().filter(|(index, _)| owner == Some(*index) || command == Command::Query)
+        {
+            link.orders.send(Order::Send(subject.clone(), command)).ok();
         }
     }
 

@@ -44,6 +44,8 @@ pub enum Subject {
 pub enum Reading {
     /// The relay is closed, or the charger lets the car charge.
     Switch(bool),
+    /// The same, just after a change that is known to be a person's.
+    SwitchedByPerson(bool),
     Online(bool),
     /// Positive for a load's use, grid import, PV production and battery charging.
     Power(Kw),

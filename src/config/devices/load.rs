@@ -1,5 +1,6 @@
 //! A load's `device` and its other sensors.
 
+use super::homeassistant::{self, Kind};
 use super::{Reader, read_family, sensor, sharing, topic};
 use crate::config::section::Section;
 use crate::devices::input::{Field, Input, Measure, Otherwise, gives};
@@ -18,6 +19,7 @@ const FAMILIES: &[(&str, Reader<Device>)] = &[
     ("openevse", read_openevse),
     ("evcc", read_evcc),
     ("mqtt", read_generic),
+    ("homeassistant", |table| homeassistant::read(table, Kind::Load).map(Device::HomeAssistant)),
 ];
 
 /// A load's device and sensors.
@@ -145,7 +147,7 @@ fn read_generic(table: &Section) -> Option<Device> {
     let availability_topic = topic::exact(table, "availability_topic");
     let command_topic = topic::exact(table.require("command_topic", "\"home/boiler/set\""), "command_topic")?;
     for (key, other) in
-        [("state_topic", state.as_ref().map(|field| &field.topic)), ("current_topic", current_topic.as_ref())]
+        [("state_topic", state.as_ref().and_then(Field::topic)), ("current_topic", current_topic.as_deref())]
     {
         if other == Some(&command_topic) {
             table.complain(key, format!("{key} is the same as command_topic; give it its own topic or remove it"));

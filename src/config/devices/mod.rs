@@ -1,8 +1,10 @@
 //! Which device stands behind each load, meter and battery.
 
 mod battery;
+pub mod homeassistant;
 mod load;
 mod meter;
+pub mod preset;
 mod sensor;
 mod sharing;
 pub mod topic;

@@ -9,7 +9,7 @@ const OF_ANY_CAR: [Measure; 3] = [Measure::PluggedIn, Measure::StateOfCharge, Me
 
 /// For each load that shares its switch, the position of the first one that has it.
 pub fn first_users(specs: &[DeviceSpec]) -> Vec<Option<usize>> {
-    let topics: Vec<_> = specs.iter().map(DeviceSpec::command_topic).collect();
+    let topics: Vec<_> = specs.iter().map(DeviceSpec::address).collect();
     let first_user = |topic: &Option<String>| {
         let mut users = (0..topics.len()).filter(|index| topic.is_some() && topics[*index] == *topic);
         users.next().filter(|_| users.next().is_some())
@@ -36,7 +36,7 @@ fn check(users: &[(&Section, &DeviceSpec)]) {
     let [(first, first_spec), others @ ..] = users else { return };
     let is_car = |load: &Section| load.peek::<String>(&["kind"]).is_some_and(|kind| kind.eq_ignore_ascii_case("ev"));
     let all_cars = users.iter().all(|(load, _)| is_car(load));
-    let also = format!("{} is also switched through {}", first.name(), first_spec.command_topic().unwrap_or_default());
+    let also = format!("{} is also switched through {}", first.name(), first_spec.address().unwrap_or_default());
     for (load, spec) in others {
         if !all_cars {
             load.complain("device", format!("{also}; give each load its own device, as only cars can share one"));

@@ -145,10 +145,7 @@ fn check_load(load: &Load, table: &Section, home: &Home) {
         table.require("device", "{ type = \"tasmota\", topic = \"boiler\" }");
     }
     if load.auto_off.is_some() && load.device.switches && !load.device.has_auto_off {
-        table.complain(
-            "auto_off",
-            "auto_off needs a timer that this type of device does not offer over MQTT; remove it",
-        );
+        table.complain("auto_off", "auto_off needs a timer that this type of device does not offer; remove it");
     }
     if load.auto_off.is_some() && load.safe_state == SafeState::On {
         table.complain("auto_off", "auto_off would undo safe_state = \"on\"; keep one of them");

@@ -30,6 +30,10 @@ pub struct Heard {
 impl Appliance {
     /// Returns a booking to reverse, if the reading shows that assumed work was not done.
     pub fn hear(&mut self, reading: Reading, retained: bool, now: Time) -> Option<Delivery> {
+        let (reading, is_by_person) = match reading {
+            Reading::SwitchedByPerson(on) => (Reading::Switch(on), true),
+            other => (other, false),
+        };
         let switch = &mut self.base.switch;
         let (can, was_on) = (switch.abilities, switch.record.on);
         let (mut news, mut reversal) = (News::Expected, None);
@@ -40,10 +44,11 @@ impl Appliance {
                 return None;
             }
             Reading::Switch(on) if can.reports_switch => {
-                let was_told_off = switch.wanted() == Some(false);
+                let (was_told_off, is_against) = (switch.wanted() == Some(false), switch.wanted() == Some(!on));
                 news = switch.hear_position(on, retained, now);
+                news = if is_by_person && is_against { News::Moved } else { news };
                 reversal = self.settle_assumed(news == News::Found && !on && !was_told_off);
-                self.heed_button(on, news, was_on, now);
+                self.heed_button(on, news, was_on, is_by_person, now);
             }
             Reading::Power(power) if can.reports_power && !retained => switch.power.set(power, now),
             Reading::Online(online) => switch.hear_online(online, retained, now),
@@ -62,7 +67,7 @@ impl Appliance {
         started.and_then(|key| base.job_mut(key)).into_iter().for_each(|job| job.starts += 1);
     }
 
-    fn heed_button(&mut self, on: bool, news: News, was_on: bool, now: Time) {
+    fn heed_button(&mut self, on: bool, news: News, was_on: bool, is_by_person: bool, now: Time) {
         let (base, hold) = (&self.base, self.base.load.button_hold);
         let pressed = base.manual.filter(|manual| manual.by_button);
         let comes_back = on && !was_on && pressed.is_some_and(|manual| manual.mode == Mode::Off);
@@ -70,14 +75,14 @@ impl Appliance {
         if !(news == News::Moved || comes_back)
             || has_timed_out
             || hold.is_zero()
-            || self.kind.moves_by_itself(base, on)
+            || (!is_by_person && self.kind.moves_by_itself(base, on))
         {
             return;
         }
         let is_recent = |time: Time| now < time + SECOND_THOUGHTS;
         let takes_back = pressed.and_then(|manual| manual.until).is_some_and(|until| is_recent(until - hold));
         let resumes = comes_back && self.kind.programme().is_some() && base.open_jobs().any(|job| job.under_way);
-        let is_guess = !on && !base.overruled_at.is_some_and(is_recent);
+        let is_guess = !on && !is_by_person && !base.overruled_at.is_some_and(is_recent);
         let mode = if on { Mode::On } else { Mode::Off };
         self.base.manual =
             (!takes_back && !resumes).then_some(Manual { mode, until: Some(now + hold), by_button: true, is_guess });

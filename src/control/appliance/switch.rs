@@ -212,7 +212,10 @@ impl Switch {
             sent.last > sent.first && sent.retries.is_none() && sent.setting.on == on && now < sent.last + ECHO_TIME
         });
         // The answer to a query proves nothing about how the device treats commands.
-        self.echoes |= answers_repeat && self.is_in_sight && self.asked_at.is_none_or(|asked| now >= asked + ECHO_TIME);
+        self.echoes |= answers_repeat
+            && !retained
+            && self.is_in_sight
+            && self.asked_at.is_none_or(|asked| now >= asked + ECHO_TIME);
         if on == self.record.on && self.wanted() == Some(on) && self.has_fault() && self.undisputed.is_none() {
             // The move was only assumed, and may have come with the very last try.
             self.record.switched_at = Some(now);

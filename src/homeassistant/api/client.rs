@@ -100,7 +100,7 @@ impl Client {
         if !refusals.allow_a_try() {
             return Err(Error::TokenRefused);
         }
-        let login = timeout(LOGIN_LIMIT, Self::log_in(server)).await.unwrap_or_else(|_| Err(silent(server)));
+        let login = timeout(LOGIN_LIMIT, Self::log_in(server)).await.unwrap_or_else(|_| Err(Error::silence(server)));
         match login {
             Ok(_) => *refusals = Refusals::default(),
             Err(Error::TokenRefused) => refusals.add_one(),
@@ -155,7 +155,7 @@ impl Client {
                 }
             }
         };
-        timeout(ANSWER_LIMIT, awaited).await.unwrap_or_else(|_| Err(silent(&self.server)))
+        timeout(ANSWER_LIMIT, awaited).await.unwrap_or_else(|_| Err(Error::silence(&self.server)))
     }
 
     /// Returns the id that its answers will bear. `command` is an object.
@@ -181,7 +181,7 @@ impl Client {
 
     async fn write(&mut self, message: &Value) -> Result<(), Error> {
         let sent = timeout(SEND_LIMIT, self.socket.send(Message::text(message.to_string()))).await;
-        sent.map_err(|_| silent(&self.server))?.map_err(|error| lost(&self.server, &error))
+        sent.map_err(|_| Error::silence(&self.server))?.map_err(|error| lost(&self.server, &error))
     }
 
     async fn receive(&mut self) -> Result<Utf8Bytes, Error> {
@@ -193,10 +193,6 @@ impl Client {
             }
         }
     }
-}
-
-fn silent(server: &Server) -> Error {
-    Error::Unreached(format!("Home Assistant at {server} does not answer; check that it runs, and the network"))
 }
 
 fn lost(server: &Server, error: &SocketError) -> Error {

@@ -38,3 +38,9 @@ pub enum Error {
     #[error("Home Assistant's answer cannot be read ({0}); check its version")]
     Malformed(String),
 }
+
+impl Error {
+    pub fn silence(server: &Server) -> Self {
+        Self::Unreached(format!("Home Assistant at {server} does not answer; check that it runs, and the network"))
+    }
+}

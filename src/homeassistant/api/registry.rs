@@ -48,6 +48,15 @@ impl Registry {
         })
     }
 
+    /// Only the entries of these integrations, and their devices.
+    pub async fn of_platforms(client: &mut Client, platforms: &[String]) -> Result<Self, Error> {
+        let Self { mut entries, mut devices } = Self::fetch(client).await?;
+        entries.retain(|entry| platforms.contains(&entry.platform));
+        devices.retain(|device| entries.iter().any(|entry| entry.device_id.as_ref() == Some(&device.id)));
+        // Copies take no more room than they need.
+        Ok(Self { entries: entries.clone(), devices: devices.clone() })
+    }
+
     pub fn device_of(&self, entry: &Entry) -> Option<&Device> {
         self.devices.iter().find(|device| entry.device_id.as_ref() == Some(&device.id))
     }

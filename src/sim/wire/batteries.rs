@@ -13,12 +13,13 @@ use crate::mqtt::Message;
 /// More than any battery takes, so it charges as fast as it can.
 const FULL_POWER: Kw = Kw(1000.0);
 
-pub fn emulator(device: BatteryDevice) -> Box<dyn Emulator> {
-    match device {
+pub fn emulator(device: BatteryDevice) -> Option<Box<dyn Emulator>> {
+    Some(match device {
         BatteryDevice::Victron(system) => Box::new(Venus::new(system.portal_id, None)),
         BatteryDevice::Evcc(site) => Box::new(site),
         BatteryDevice::Generic(setpoint) => Box::new(setpoint),
-    }
+        BatteryDevice::HomeAssistant(_) => return None,
+    })
 }
 
 fn run_at(power: Kw, around: Around) -> Command {

@@ -77,12 +77,13 @@ impl Wire {
         mains: Mains,
     ) -> Self {
         let node = |subject, device, sensors| Node { subject, device, sensors, is_on: false, announced: None };
-        let loads = loads.into_iter().map(|(id, spec)| node(Subject::Load(id), spec.device.map(switch), spec.sensors));
+        let loads =
+            loads.into_iter().map(|(id, spec)| node(Subject::Load(id), spec.device.and_then(switch), spec.sensors));
         let meters =
             [(Subject::Grid, meters.grid), (Subject::Pv, meters.pv)].into_iter().filter_map(|(subject, meter)| {
                 meter.map(|meter| node(subject, meter.family.map(meters::emulator), meter.sensors))
             });
-        let battery = battery.map(|spec| node(Subject::Battery, Some(batteries::emulator(spec.device)), spec.sensors));
+        let battery = battery.map(|spec| node(Subject::Battery, batteries::emulator(spec.device), spec.sensors));
         Self { nodes: loads.chain(meters).chain(battery).collect(), mains, house: Kw::ZERO }
     }
 
@@ -136,8 +137,8 @@ impl Wire {
     }
 }
 
-fn switch(device: Device) -> Box<dyn Emulator> {
-    match device {
+fn switch(device: Device) -> Option<Box<dyn Emulator>> {
+    Some(match device {
         Device::Tasmota(plug) => Box::new(plugs::Tasmota::new(plug)),
         Device::ShellyGen1(plug) => Box::new(plug),
         Device::ShellyGen2(plug) => Box::new(plug),
@@ -147,7 +148,8 @@ fn switch(device: Device) -> Box<dyn Emulator> {
         Device::GoE(charger) => Box::new(chargers::WithCurrent::new(charger)),
         Device::OpenEvse(charger) => Box::new(chargers::WithCurrent::new(charger)),
         Device::Evcc(charger) => Box::new(chargers::WithCurrent::new(charger)),
-    }
+        Device::HomeAssistant(_) => return None,
+    })
 }
 
 /// One message for each value that is known, on `<stem>/<key>`.

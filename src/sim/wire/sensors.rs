@@ -34,9 +34,9 @@ impl Sensors {
                 json!(if value == 0.0 { &words.no } else { &words.yes }.first().map_or("", String::as_str))
             }
         };
-        let known = self.0.iter().position(|(topic, _)| *topic == term.field.topic);
+        let known = self.0.iter().position(|(topic, _)| Some(topic.as_str()) == term.field.topic());
         let index = known.unwrap_or_else(|| {
-            self.0.push((term.field.topic.clone(), Value::Null));
+            self.0.push((term.field.topic().unwrap_or_default().to_owned(), Value::Null));
             self.0.len() - 1
         });
         *term.field.path.iter().fold(&mut self.0[index].1, |parent, key| child(parent, key)) = shown;

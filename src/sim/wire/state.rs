@@ -36,7 +36,7 @@ impl State {
 
     fn note(&mut self, reading: Reading) {
         match reading {
-            Reading::Switch(on) => self.is_on = Some(on),
+            Reading::Switch(on) | Reading::SwitchedByPerson(on) => self.is_on = Some(on),
             Reading::Online(online) => self.offline = !online,
             Reading::Power(power) => self.power = Some(power),
             Reading::PhaseCurrent { phase, current } => {
