@@ -22,6 +22,7 @@ mod discover;
 mod doctor;
 mod init;
 mod manual;
+mod trial;
 
 mod fast_charge;
 mod ledger;
@@ -59,6 +60,8 @@ enum Command {
     Init(init::Args),
     /// Try the clock, the broker, each device and each source, and say what to fix
     Doctor(doctor::Args),
+    /// Give a load or the battery each of its commands briefly, and say what worked
+    Try(trial::Args),
     /// Run the daemon
     Run(run::Args),
     /// Fetch, plan and print; switches nothing
@@ -137,6 +140,7 @@ fn dispatch(command: Command) -> Outcome {
         Command::Demo(args) => demo::run(args),
         Command::Init(args) => init::run(args),
         Command::Doctor(args) => doctor::run(args),
+        Command::Try(args) => trial::run(args),
         Command::Run(args) => run::run(args),
         Command::Plan(args) => plan::run(args),
         Command::Check(args) => check::run(args),

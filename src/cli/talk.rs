@@ -8,6 +8,9 @@ use crate::config::Config;
 use crate::config::values::parse_duration;
 use crate::web::{Client, ClientError};
 
+/// With these faults a request may not be carried out, or may not survive a restart.
+const OBSTACLES: [&str; 4] = ["homeassistant_unreachable", "token_refused", "store_unopened", "store_not_saving"];
+
 /// The part of a load's state that the commands show.
 #[derive(Debug, Deserialize)]
 pub struct LoadState {
@@ -51,10 +54,9 @@ pub fn ask(config: &Config, load: &str, verb: &str, payload: &str) -> Outcome {
         } else if !caveats.broker_connected {
             print("! The broker is not reached, so nothing is switched until it is back.")?;
         }
-        // While nothing is saved, the request would not survive a restart.
-        let is_unsaved = |fault: &Fault| ["store_unopened", "store_not_saving"].contains(&fault.code.as_str());
+        let is_in_the_way = |fault: &Fault| OBSTACLES.contains(&fault.code.as_str());
         let mut faults =
-            caveats.faults.iter().filter(|fault| fault.load.as_ref() == Some(&load.id) || is_unsaved(fault));
+            caveats.faults.iter().filter(|fault| fault.load.as_ref() == Some(&load.id) || is_in_the_way(fault));
         faults.try_for_each(|fault| print(format_args!("! {}", plain(&fault.message))))
     })
 }

@@ -26,10 +26,10 @@ pub use crate::model::secret::Secret;
 use section::{Context, Section};
 
 use crate::control::{Fuse, Planning, Settings};
-use crate::devices::homeassistant::Bindings;
+use crate::devices::homeassistant::{Bindings, Remote};
 use crate::devices::{BatterySpec, DeviceSpec, Meters, Wiring};
 use crate::homeassistant::api::Registry;
-use crate::model::device::LoadId;
+use crate::model::device::{LoadId, Subject};
 use crate::model::load::{Battery, Load};
 use crate::text;
 
@@ -152,11 +152,28 @@ impl Config {
         Bindings::new(&self.loads, &self.meters, self.battery.as_ref(), registry, life)
     }
 
+    /// How this subject is commanded, if that is through Home Assistant.
+    pub fn remote(&self, subject: &Subject) -> Option<&Remote> {
+        match subject {
+            Subject::Load(id) => self.loads.iter().find(|(load, _)| load.id == *id)?.1.remote(),
+            Subject::Battery => self.battery.as_ref()?.1.remote(),
+            Subject::Grid | Subject::Pv => None,
+        }
+    }
+
     /// The integrations of the presets in use.
     pub fn preset_platforms(&self) -> Vec<String> {
-        let of_loads = self.loads.iter().filter_map(|(_, spec)| spec.remote());
-        let remotes = of_loads.chain(self.battery.iter().filter_map(|(_, spec)| spec.remote()));
-        remotes.flat_map(|remote| &remote.lookup).flat_map(|lookup| lookup.platforms.clone()).collect()
+        let subjects = self.settings().subjects();
+        let lookups = subjects.iter().filter_map(|subject| self.remote(subject)?.lookup.as_ref());
+        lookups.flat_map(|lookup| lookup.platforms.clone()).collect()
+    }
+
+    /// Whether any device, sensor or source is on MQTT.
+    pub fn uses_broker(&self) -> bool {
+        self.loads.iter().any(|(_, spec)| spec.device.is_some() && spec.remote().is_none())
+            || self.battery.as_ref().is_some_and(|(_, spec)| spec.remote().is_none())
+            || !self.wiring().subscriptions().is_empty()
+            || !self.sources.feeds.topics().is_empty()
     }
 }
 

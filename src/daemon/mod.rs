@@ -22,7 +22,7 @@ mod topics;
 #[cfg(test)]
 mod upgrade;
 
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Instant;
@@ -36,12 +36,12 @@ pub use ledger_query::{Day, LedgerQuery, read_ledger};
 pub use preview::{preview, source_events};
 
 use crate::config::Config;
-use crate::config::mqtt::MqttConfig;
+use crate::config::mqtt::{Broker, MqttConfig};
 use crate::control::{Controller, Event};
 use crate::homeassistant::Discovery;
 use crate::links::{self, Link, Router};
 use crate::model::time::Time;
-use crate::mqtt::{MqttError, broker, requests};
+use crate::mqtt::{MqttError, Role, broker, requests};
 use crate::store::StoreError;
 use crate::web::Server;
 use archive::{Archive, SaveId};
@@ -126,8 +126,8 @@ impl Daemon {
         let clock = clock.with_fallback(recalled.state.saved_at);
         let mut board = StatusBoard::new(recalled.state.saved_at, clock.now());
         let controller = Controller::new(config.settings(), recalled, clock.now());
-        let broker = broker::start(&config.mqtt)?;
-        let (mqtt, outlet) = links::mqtt::connect(&config, &broker, own_filters)?;
+        let broker = start_broker(&config)?;
+        let (mqtt, outlet) = links::mqtt::connect(&config, &broker, Role::Daemon, own_filters)?;
 
         let snapshots = watch::Sender::new(board.snapshot(&controller, disk.faults(), &clock));
         let (caller, calls) = mpsc::channel(16);
@@ -254,6 +254,15 @@ impl Daemon {
         let actions = self.controller.handle(now, event);
         self.carry_out(actions);
     }
+}
+
+/// A home that has all its devices in Home Assistant needs no broker, so another on the usual port is no obstacle.
+fn start_broker(config: &Config) -> Result<MqttConfig, MqttError> {
+    let is_needless =
+        config.homeassistant.server.is_some() && config.mqtt == MqttConfig::default() && !config.uses_broker();
+    let on_a_free_port =
+        MqttConfig { broker: Broker::Embedded { listen: (Ipv4Addr::LOCALHOST, 0).into() }, ..config.mqtt.clone() };
+    broker::start(&config.mqtt).or_else(|error| if is_needless { broker::start(&on_a_free_port) } else { Err(error) })
 }
 
 /// Trouble with the page is a fault to show, never a reason to stop switching.

@@ -3,7 +3,7 @@
 use chrono::TimeDelta;
 
 use super::homeassistant::{Remote, Verb};
-use super::input::{Input, overlaid};
+use super::input::{Input, Measure, gives, overlaid};
 use super::{evcc, generic, victron};
 use crate::model::device::{BatteryAbilities, BatteryMode, Command, Pace, Steering};
 use crate::mqtt::Message;
@@ -42,6 +42,10 @@ impl BatterySpec {
 
     pub fn can_export(&self) -> bool {
         self.abilities().sets_power() && self.remote().is_none_or(|remote| remote.sets_level(Verb::Export))
+    }
+
+    pub fn reports_power(&self) -> bool {
+        gives(&self.inputs(), Measure::Power)
     }
 
     pub fn remote(&self) -> Option<&Remote> {

@@ -14,21 +14,12 @@ use crate::mqtt::Message;
 
 /// A value that was refused.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{}: {input} on {topic}: {cause}", table_of(.subject))]
+#[error("{}: {input} on {topic}: {cause}", .subject.table())]
 pub struct DecodeError {
     pub subject: Subject,
     input: &'static str,
     topic: String,
     cause: String,
-}
-
-pub(super) fn table_of(subject: &Subject) -> String {
-    match subject {
-        Subject::Load(id) => format!("loads.{id}"),
-        Subject::Grid => "meter.grid".to_owned(),
-        Subject::Pv => "meter.pv".to_owned(),
-        Subject::Battery => "battery".to_owned(),
-    }
 }
 
 /// One bad value does not spoil the others in its message.

@@ -1,7 +1,7 @@
 //! The ways to the devices. A link is a task that takes commands for its devices, and gives back readings and
 //! whether each device can be reached. Links share nothing, so one's outage leaves the others working.
 
-mod homeassistant;
+pub mod homeassistant;
 pub mod mqtt;
 mod router;
 
@@ -25,6 +25,8 @@ pub fn all(config: Arc<Config>, mqtt: Link) -> Vec<Link> {
 pub enum Order {
     /// A command that cannot go out now is dropped: the controller repeats what holds once the device is reachable.
     Send(Subject, Command),
+    /// Ends a trial: the device's settings go back to how the link found them, or else to its own logic.
+    Restore(Subject),
     /// The orders before this one are for the old devices. The link answers with [`News::Reachable`].
     Reconfigure(Arc<Config>),
 }

@@ -9,7 +9,7 @@ use super::{Link, News, Order, Port};
 use crate::config::Config;
 use crate::config::mqtt::MqttConfig;
 use crate::devices::Wiring;
-use crate::model::device::Subject;
+use crate::model::device::{Command, Subject};
 use crate::mqtt::{Client, ClientEvent, Message, MqttError, Role};
 
 const KEEPALIVE_EVERY: Duration = Duration::from_secs(30);
@@ -35,9 +35,14 @@ impl Outlet {
 type OwnFilters = fn(&Config) -> Vec<String>;
 
 /// Starts to connect to `broker`. It must be called inside a tokio runtime.
-pub fn connect(config: &Config, broker: &MqttConfig, own_filters: OwnFilters) -> Result<(Link, Outlet), MqttError> {
+pub fn connect(
+    config: &Config,
+    broker: &MqttConfig,
+    role: Role,
+    own_filters: OwnFilters,
+) -> Result<(Link, Outlet), MqttError> {
     let wiring = wiring(config);
-    let client = Client::start(broker, Role::Daemon, [own_filters(config), wiring.subscriptions()].concat())?;
+    let client = Client::start(broker, role, [own_filters(config), wiring.subscriptions()].concat())?;
     let (outlet, outgoing) = mpsc::unbounded_channel();
     let task = Task { client, wiring, subjects: config.settings().subjects(), own_filters, is_up: false };
     Ok((Link::new(|_, _| true, is_rewired, |port| task.run(port, outgoing)), Outlet(outlet)))
@@ -85,10 +90,8 @@ impl Task {
                 // A command never waits behind a flood of readings.
                 biased;
                 order = port.orders.recv() => match order {
-                    Some(Order::Send(subject, command)) => {
-                        let messages = self.wiring.encode(&subject, command);
-                        self.publish(messages);
-                    }
+                    Some(Order::Send(subject, command)) => self.command(&subject, command),
+                    Some(Order::Restore(subject)) => self.command(&subject, Command::Release),
                     Some(Order::Reconfigure(config)) => {
                         self.reconfigure(&config);
                         port.tell(self.reachable()).await;
@@ -109,6 +112,11 @@ impl Task {
             }
         }
         self.client.shutdown().await;
+    }
+
+    fn command(&mut self, subject: &Subject, command: Command) {
+        let messages = self.wiring.encode(subject, command);
+        self.publish(messages);
     }
 
     fn reconfigure(&mut self, config: &Config) {

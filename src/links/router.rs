@@ -53,6 +53,12 @@ impl Router {
         }
     }
 
+    pub fn restore(&self, subject: Subject) {
+        if let Some(index) = self.owner(&self.config, &subject) {
+            self.links[index].orders.send(Order::Restore(subject)).ok();
+        }
+    }
+
     /// Safe to cancel, as in `select!`. [`News::Reachable`] names only the subjects for which that has changed.
     pub async fn next(&mut self) -> News {
         while let Some((index, news)) = self.news.recv().await {

@@ -40,6 +40,18 @@ pub enum Subject {
     Battery,
 }
 
+impl Subject {
+    /// Its place in the configuration.
+    pub fn table(&self) -> String {
+        match self {
+            Self::Load(id) => format!("loads.{id}"),
+            Self::Grid => "meter.grid".to_owned(),
+            Self::Pv => "meter.pv".to_owned(),
+            Self::Battery => "battery".to_owned(),
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Reading {
     /// The relay is closed, or the charger lets the car charge.

@@ -7,7 +7,7 @@ use std::process::Command;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use super::{PATIENCE, Process, free_port, shared, wait_for};
+use super::{PATIENCE, Process, free_port, run, shared, wait_for};
 
 pub struct HomeAssistant {
     /// Such as `http://127.0.0.1:20123`.
@@ -26,7 +26,27 @@ pub struct HomeAssistant {
 impl HomeAssistant {
     /// `arguments` are the script's, such as `["--days", "30", "--energy"]`. Returns once it is up.
     pub fn start(arguments: &[&str]) -> Self {
-        let (port, folder) = (free_port(), TempDir::new().unwrap());
+        Self::start_in(TempDir::new().unwrap(), arguments)
+    }
+
+    /// With stand-ins for the integrations of these makes, as `tests/makes` describes them.
+    pub fn with_makes(makes: &[&str]) -> Self {
+        let (folder, mut install) = (TempDir::new().unwrap(), Command::new("python3"));
+        install.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/makes/stand_in.py")).arg(folder.path()).args(makes);
+        let platforms = run(&mut install).success();
+        let server = Self::start_in(folder, &[]);
+        for platform in platforms.split_whitespace() {
+            server.rest(
+                &server.token,
+                "POST /api/config/config_entries/flow",
+                &json!({"handler": platform}).to_string(),
+            );
+        }
+        server
+    }
+
+    fn start_in(folder: TempDir, arguments: &[&str]) -> Self {
+        let port = free_port();
         let [token, person_token, version] = Default::default();
         let url = format!("http://127.0.0.1:{port}");
         let mut server = Self { url, token, person_token, version, port, running: None, folder };

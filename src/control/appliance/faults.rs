@@ -31,7 +31,7 @@ impl Appliance {
             faults.push(Fault::about(
                 "device_unconfirmed",
                 load,
-                "does not confirm its commands; check the device and its topics.",
+                "does not confirm its commands; check the device, and its topics or entities.",
             ));
         }
         if base.draws_while_off.lasted(moment, DISOBEDIENT_AFTER) {

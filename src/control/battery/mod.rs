@@ -222,7 +222,7 @@ impl HomeBattery {
             let words = "The battery does not do as it is told; check that its inverter allows outside control.";
             return Some(Fault::general("battery_disobeys", words));
         }
-        let words = "The battery's charge is unknown, so it is left to its own logic; check its topics.";
+        let words = "The battery's charge is unknown, so it is left to its own logic; check its sensor.";
         (self.charge.get().is_none() && is_settled).then(|| Fault::general("battery_charge_unknown", words))
     }
 

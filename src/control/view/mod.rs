@@ -198,7 +198,8 @@ impl Controller {
             wanted_on: base.order.position().or(is_held_off.then_some(false)),
             observed_on: base.switch.observed.get(),
             online: base.switch.online,
-            running: base.order.runs() || (base.order.position().is_none() && base.is_drawing),
+            running: (base.order.runs() && (base.switch.record.on || !base.switch.has_fault()))
+ || (base.order.position().is_none() && base.is_drawing),
             power_kw: base.draw,
             power_measured: base.switch.power.get().is_some(),
             reason: self.words_for(appliance, now),

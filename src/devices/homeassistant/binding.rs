@@ -14,7 +14,6 @@ use crate::devices::battery::BatteryDevice;
 use crate::devices::input::{Input, Measure};
 use crate::devices::load::Device;
 use crate::devices::meter::USUAL_MAX_POWER;
-use crate::devices::wiring::table_of;
 use crate::devices::{BatterySpec, DeviceSpec, Meters};
 use crate::homeassistant::api::{Registry, State, States};
 use crate::model::device::{Command, Reading, Subject};
@@ -217,6 +216,11 @@ impl Binding {
         commander.calls(command, position, is_busy, view.states, now)
     }
 
+    /// The calls that put each entity back to what it showed before it was first written.
+    pub fn undo(&mut self, states: &States) -> Vec<Call> {
+        self.commander.as_mut().map(|commander| commander.undo(states)).unwrap_or_default()
+    }
+
     pub fn recheck(&mut self, states: &States, now: Instant) -> Vec<Call> {
         self.commander.as_mut().map(|commander| commander.recheck(states, now)).unwrap_or_default()
     }
@@ -227,7 +231,7 @@ impl Binding {
     }
 
     pub fn failure(&self) -> Option<String> {
-        Some(format!("{}: {}", table_of(&self.subject), self.commander.as_ref()?.failure.as_ref()?))
+        Some(format!("{}: {}", self.subject.table(), self.commander.as_ref()?.failure.as_ref()?))
     }
 
     /// What is wrong with its entities, each with the remedy.
@@ -251,7 +255,7 @@ impl Binding {
 
     /// Its place in the configuration.
     pub fn table(&self) -> String {
-        table_of(&self.subject)
+        self.subject.table()
     }
 
     fn read(&self, input: &Input, view: View) -> Option<Reading> {

@@ -72,6 +72,18 @@ impl Call {
         }
     }
 
+    /// The call that would bring its entity back to what it shows now, if there is one.
+    pub(super) fn opposite(&self, states: &States) -> Option<Self> {
+        let (state, mut action) = (states.get(self.action.entity.as_ref()?)?, self.action.clone());
+        self.is_shown(states).filter(|_| state.is_available() && state.value != "unknown")?;
+        match action.data.values_mut().next() {
+            Some(value) if self.amount().is_some() => *value = number(state.value.parse().ok()?),
+            Some(value) => *value = state.value.clone().into(),
+            None => action.service = format!("turn_{}", state.value),
+        }
+        Some(Self { action, is_vital: false, clamped: None })
+    }
+
     /// The number that it sets.
     pub(super) fn amount(&self) -> Option<f64> {
         let sets_number = self.action.service == "set_value" && self.action.domain.ends_with("number");

@@ -69,6 +69,8 @@ pub struct Commander {
     sent: BTreeMap<bool, Vec<Call>>,
     /// The last call to each entity. A polled entity may not show it yet.
     written: BTreeMap<String, Action>,
+    /// For each entity, in the order of their first writes, the call that brings it back to how it was found.
+    found: Vec<Call>,
     /// The last current that was asked for, and what the charger's number could take of it.
     fitted_current: Option<(Amps, f64)>,
     watch: Option<Watch>,
@@ -86,6 +88,7 @@ impl Commander {
             last_command: None,
             sent: BTreeMap::new(),
             written: BTreeMap::new(),
+            found: Vec::new(),
             fitted_current: None,
             watch: None,
             is_left_alone: false,
@@ -185,6 +188,12 @@ impl Commander {
         self.needed(verb, self.list(verb, power, states), Doubt::Lapsing, states)
     }
 
+    pub fn undo(&mut self, states: &States) -> Vec<Call> {
+        let list = self.found.iter().rev().cloned().collect();
+        self.watch = None;
+        self.needed(Verb::Release, list, Doubt::None, states)
+    }
+
     /// The calls that repeat a battery's order, if it has had its time and does not show it.
     pub fn recheck(&mut self, states: &States, now: Instant) -> Vec<Call> {
         let Some(watch) = self.watch else { return Vec::new() };
@@ -252,6 +261,9 @@ impl Commander {
             let Action { service, data, always, .. } = &call.action;
             let Some(is_shown) = call.is_shown(states) else { return *always || !is_repeat || doubt != Doubt::None };
             let before = self.written.insert(call.action.to_string(), call.action.clone());
+            if before.is_none() {
+                self.found.extend(call.opposite(states));
+            }
             let may_be_old_news = before.is_some_and(|before| before.service != *service || before.data != *data);
             *always || !is_shown || may_be_old_news || (doubt == Doubt::Contradicted && call.amount().is_none())
         });

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use super::{Link, News, Order, Port};
 use crate::config::Config;
-use crate::devices::homeassistant::{Bindings, Remote};
+use crate::devices::homeassistant::Bindings;
 use crate::homeassistant::api::{Client, Error, Registry, Server};
 use crate::model::device::Subject;
 
@@ -27,20 +27,12 @@ pub fn link(config: Arc<Config>) -> Link {
         let bindings = config.bindings(&Registry::default());
         Task { port, config, registry: None, bindings, faults: BTreeMap::new() }.run()
     };
-    Link::new(|config, subject| remote(config, subject).is_some(), is_rewired, run)
-}
-
-fn remote<'a>(config: &'a Config, subject: &Subject) -> Option<&'a Remote> {
-    match subject {
-        Subject::Load(id) => config.loads.iter().find(|(load, _)| load.id == *id)?.1.remote(),
-        Subject::Battery => config.battery.as_ref()?.1.remote(),
-        Subject::Grid | Subject::Pv => None,
-    }
+    Link::new(|config, subject| config.remote(subject).is_some(), is_rewired, run)
 }
 
 /// A new pace or a new sensor leaves it the same device.
 fn is_rewired(old: &Config, new: &Config, subject: &Subject) -> bool {
-    let [old, new] = [old, new].map(|config| remote(config, subject).map(|it| (&it.actions, &it.lookup)));
+    let [old, new] = [old, new].map(|config| config.remote(subject).map(|it| (&it.actions, &it.lookup)));
     old != new
 }
 
@@ -115,7 +107,7 @@ impl Task {
             tokio::select! {
                 connected = &mut connecting => return Ok(connected?),
                 order = self.port.orders.recv() => match order.ok_or(End::Shutdown)? {
-                    Order::Send(..) => {}
+                    Order::Send(..) | Order::Restore(_) => {}
                     Order::Reconfigure(config) => {
                         self.config = config;
                         self.rebind();

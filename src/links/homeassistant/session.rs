@@ -111,6 +111,17 @@ impl Task {
     async fn obey(&mut self, order: Order, session: &mut Session) -> Result<(), End> {
         match order {
             Order::Send(subject, command) => self.command(subject, command, session),
+            Order::Restore(subject) => {
+                if let Some(binding) = self.bindings.get_mut(&subject) {
+                    session.errands.add(
+                        binding.address(),
+                        subject,
+                        binding.undo(&session.states),
+                        true,
+                        Instant::now(),
+                    );
+                }
+            }
             Order::Reconfigure(config) => {
                 self.config = config;
                 self.rebind();
