@@ -95,15 +95,15 @@ impl Config {
     }
 
     fn read(root: &Section) -> Self {
-        let home = home::read(root);
+        let (home, homeassistant) = (home::read(root), homeassistant::read(root));
         Self {
-            sources: sources::read(root, &home),
+            sources: sources::read(root, &home, homeassistant.server.clone()),
             planning: planner::read(root, home.per_euro()),
             loads: loads::read(root, &home),
             battery: battery::read(root, home.per_euro()),
             meters: devices::read_meters(root, home.mains),
             mqtt: mqtt::read(root),
-            homeassistant: homeassistant::read(root),
+            homeassistant,
             web: web::read(root),
             questions: root.questions(),
             home,

@@ -1,5 +1,6 @@
 //! The `[tariff]` and `[pv]` tables.
 
+mod homeassistant;
 mod mapped;
 mod origin;
 mod prices;
@@ -11,6 +12,7 @@ mod timetable;
 
 use super::home::Home;
 use super::section::Section;
+use crate::homeassistant::api::Server;
 use crate::model::solar::PvArray;
 use crate::model::tariff::Tariffs;
 use crate::sources::Feeds;
@@ -23,16 +25,16 @@ pub struct SourceConfig {
     pub feeds: Feeds,
 }
 
-pub fn read(root: &Section, home: &Home) -> SourceConfig {
+pub fn read(root: &Section, home: &Home, homeassistant: Option<Server>) -> SourceConfig {
     let (tariffs, mut chains) = tariff::read(root, home);
     let (pv, forecasts) = root.section("pv").map(|section| pv::read(&section, home.zone)).unzip();
     chains.extend(forecasts);
     chains.retain(|chain| !chain.feeds.is_empty());
-    SourceConfig { tariffs, pv, feeds: Feeds { zone: home.zone, chains } }
+    SourceConfig { tariffs, pv, feeds: Feeds { zone: home.zone, chains, homeassistant } }
 }
 
-/// Reads a configuration that has only `[home]`, `[tariff]` and `[pv]`.
+/// Reads a configuration that has only `[home]`, `[homeassistant]`, `[tariff]` and `[pv]`.
 #[cfg(test)]
 pub fn from_text(text: &str) -> Result<SourceConfig, String> {
-    super::read_fragment(text, |root| read(root, &super::home::read(root)))
+    super::read_fragment(text, |root| read(root, &super::home::read(root), super::homeassistant::read(root).server))
 }

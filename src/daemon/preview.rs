@@ -32,15 +32,16 @@ pub async fn preview(config: &Config, now: Time) -> (Controller, Vec<Health>) {
 
 /// What the sources give at `now` for the time from `start` on.
 pub async fn source_events(config: &Config, now: Time, start: Time) -> (Vec<Event>, Vec<Health>) {
-    let Feeds { zone, chains } = config.sources.feeds.clone();
+    let Feeds { zone, chains, homeassistant } = config.sources.feeds.clone();
     // A file or a daily shape covers any day and has no quota, so it needs no state folder.
     let is_local = |feed: &Feed| matches!(feed.origin, Origin::File(_) | Origin::Daily(_));
     let (local, remote): (Vec<_>, Vec<_>) = chains.into_iter().partition(|chain| chain.feeds.iter().all(is_local));
-    let mut fetcher = Fetcher::new(Feeds { zone, chains: local }, InMemory::default());
+    let mut fetcher = Fetcher::new(Feeds { zone, chains: local, homeassistant: None }, InMemory::default());
     let mut updates = fetcher.poll_to_end(start).await;
     let mut sources = fetcher.health(start);
     if !remote.is_empty() {
-        let mut fetcher = Fetcher::new(Feeds { zone, chains: remote }, Store::shared(&config.home.state_dir));
+        let mut fetcher =
+            Fetcher::new(Feeds { zone, chains: remote, homeassistant }, Store::shared(&config.home.state_dir));
         updates.extend(fetcher.cached(start));
         updates.extend(fetcher.poll_to_end(now).await);
         sources.extend(fetcher.health(now));

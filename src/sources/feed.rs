@@ -7,6 +7,7 @@ use chrono::TimeDelta;
 use chrono_tz::Tz;
 use serde::Serialize;
 
+use super::homeassistant;
 use super::http::{Harvest, saved_reply};
 use super::mapping::Mapping;
 use super::memory::fingerprint;
@@ -14,6 +15,7 @@ use super::reading::{Fault, Reading, Sample, Unit, stamp};
 use super::service::{Address, Quota, Rhythm, Service};
 use super::shape;
 use super::sheet::Sheet;
+use crate::homeassistant::api::Server;
 use crate::model::secret::Secret;
 use crate::model::series::Series;
 use crate::model::tariff::{Direction, PRICE_HISTORY};
@@ -23,6 +25,7 @@ use crate::model::units::{Kw, Percent, Price};
 pub struct Feeds {
     pub zone: Tz,
     pub chains: Vec<Chain>,
+    pub homeassistant: Option<Server>,
 }
 
 impl Feeds {
@@ -91,6 +94,7 @@ pub enum Origin {
         mapping: Mapping,
     },
     File(Sheet),
+    HomeAssistant(homeassistant::Source),
     /// The same power every day, in equal steps from local midnight.
     Daily(Vec<Kw>),
 }
@@ -115,6 +119,7 @@ impl Origin {
             Self::Web { service, .. } => service.name(),
             Self::Mqtt { .. } => "json",
             Self::File(_) => "csv",
+            Self::HomeAssistant(_) => "homeassistant",
             Self::Daily(_) => "daily",
         }
     }
@@ -134,6 +139,7 @@ impl Origin {
             Self::Web { service, .. } => Some(service.rhythm()),
             Self::Mqtt { .. } => None,
             Self::File(_) => Some(Rhythm::Every(TimeDelta::minutes(15))),
+            Self::HomeAssistant(source) => Some(source.rhythm()),
             Self::Daily(_) => Some(Rhythm::Every(TimeDelta::hours(6))),
         }
     }
@@ -145,7 +151,7 @@ impl Origin {
             Self::Web { service, .. } => service.mapping().map(through),
             Self::Mqtt { mapping, .. } => Some(through(mapping)),
             Self::File(sheet) => Some(Sheet { path: file.to_owned(), ..sheet.clone() }.read()),
-            Self::Daily(_) => None,
+            Self::HomeAssistant(_) | Self::Daily(_) => None,
         }
     }
 

@@ -18,7 +18,7 @@ use super::records::Records;
 use super::supplier::Supplier;
 use crate::model::series::{PvEstimate, Series};
 use crate::model::tariff::Direction;
-use crate::model::time::Time;
+use crate::model::time::{Span, Time};
 use crate::model::units::{Kw, Price};
 use crate::mqtt::Message;
 
@@ -48,6 +48,16 @@ pub struct Health {
     pub next_try: Option<Time>,
 }
 
+/// Market prices of a past time, in the home's currency and before fees.
+#[derive(Debug, Default)]
+pub struct PastPrices {
+    pub series: Series<Price>,
+    /// The sources that gave some of them.
+    pub names: Vec<&'static str>,
+    /// What went wrong, each with its source's name.
+    pub errors: Vec<String>,
+}
+
 pub struct Fetcher {
     /// Each role's first source, followed by its fallbacks.
     suppliers: Vec<Supplier>,
@@ -65,7 +75,8 @@ impl Fetcher {
         let seed = RandomState::new().hash_one(0);
         let suppliers = feeds.chains.into_iter().flat_map(|chain| {
             let ranked = chain.feeds.into_iter().enumerate();
-            ranked.map(move |(rank, feed)| Supplier::new(feed, chain.role, rank, feeds.zone, seed))
+            let server = &feeds.homeassistant;
+            ranked.map(move |(rank, feed)| Supplier::new(feed, chain.role, rank, feeds.zone, server.clone(), seed))
         });
         Self {
             suppliers: suppliers.collect(),
@@ -111,6 +122,23 @@ impl Fetcher {
             self.collect(ended, now);
         }
         self.changes(now)
+    }
+
+    /// As much of `span` as the source still has. Each fallback is asked for what is then missing.
+    pub async fn past_prices(&mut self, role: Role, span: Span, now: Time) -> PastPrices {
+        let mut past = PastPrices::default();
+        for supplier in self.suppliers.iter().filter(|supplier| supplier.role == role) {
+            let Some(missing) = past.series.gaps(span).reduce(|first, last| Span::new(first.start, last.end)) else {
+                break;
+            };
+            let (found, fault) = supplier.past(&mut self.records, missing, now).await;
+            let (name, mut series) = (supplier.feed.origin.name(), found.map(|sample| Price(sample.mean)));
+            past.names.extend((!series.is_empty()).then_some(name));
+            past.errors.extend(fault.map(|fault| format!("{name}: {fault}")));
+            series.merge(&past.series);
+            past.series = series;
+        }
+        past
     }
 
     /// Brings the next fetch of each source forward, as far as its quota and the service's wishes allow.

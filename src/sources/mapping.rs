@@ -39,7 +39,7 @@ pub struct Preset {
     pub measure: Measure,
 }
 
-const fn preset(
+pub const fn preset(
     lists: &'static [&'static str],
     start: &'static str,
     end: Option<&'static str>,
@@ -59,16 +59,35 @@ pub const PRESETS: &[(&str, Preset)] = &[
 ];
 
 impl Mapping {
+    pub(super) fn of(layout: &Preset, currency: &str, zone: Tz) -> Self {
+        Self {
+            lists: layout.lists.iter().map(|name| (*name).to_owned()).collect(),
+            start: Some(layout.start.to_owned()),
+            end: layout.end.map(str::to_owned),
+            value: layout.value.to_owned(),
+            measure: layout.measure,
+            currency: Some(currency.to_owned()),
+            zone,
+        }
+    }
+
+    pub(super) fn with_fields_of(self, layout: &Preset) -> Self {
+        Self { measure: self.measure, currency: self.currency, ..Self::of(layout, "", self.zone) }
+    }
+
     pub fn read(&self, body: &str) -> Result<Reading, Fault> {
         let word = body.trim().trim_matches('"');
         if ["unavailable", "unknown"].contains(&word) {
             return Err(Fault::new(Cause::Refused, format!("the sensor is {word}")));
         }
-        let document = json::parse(body)?;
+        self.read_document(&json::parse(body)?)
+    }
+
+    pub(super) fn read_document(&self, document: &Value) -> Result<Reading, Fault> {
         // Home Assistant's REST interface wraps a sensor's lists.
-        let parents = [&document, &document["attributes"]];
+        let parents = [document, &document["attributes"]];
         let mut rows = Vec::new();
-        for list in self.lists_in(&document, parents)? {
+        for list in self.lists_in(document, parents)? {
             rows.extend(self.rows(list)?);
         }
         if self.start.is_none() {
@@ -151,7 +170,7 @@ fn is_keyed_by_time(value: &Value) -> bool {
     value.as_object().and_then(|fields| fields.keys().next()).is_some_and(|key| moment::parse(key, None).is_ok())
 }
 
-fn keys(value: &Value) -> String {
+pub fn keys(value: &Value) -> String {
     let names: Vec<_> = value.as_object().into_iter().flat_map(|fields| fields.keys().take(20).cloned()).collect();
     if names.is_empty() { "(there are no named fields)".to_owned() } else { excerpt(&names.join(", ")) }
 }

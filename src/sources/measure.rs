@@ -21,6 +21,9 @@ impl Measure {
     pub const OF_PV: &[(&str, Self)] =
         &[("kw", Self::Kw), ("w", Self::Watts), ("kwh", Self::Kwh), ("wh", Self::WattHours)];
 
+    /// Words for the hundredth of a currency.
+    pub const CENTS: &[&str] = &["c", "¢", "ct", "cent", "cents", "p", "pence", "øre", "öre", "ore", "rp", "snt"];
+
     /// The name in the configuration.
     pub fn name(self) -> &'static str {
         Self::OF_PRICES.iter().chain(Self::OF_PV).find(|(_, measure)| *measure == self).map_or("", |(name, _)| name)
@@ -32,9 +35,7 @@ impl Measure {
         let unit = heading.split_once(['(', '['])?.1.trim_end_matches([')', ']']).replace(' ', "");
         match unit.split_once('/') {
             Some((_, "mwh")) => Some(Self::PerMwh),
-            Some(("c" | "ct" | "cent" | "cents" | "p" | "pence" | "øre" | "öre" | "rp", "kwh")) => {
-                Some(Self::CentsPerKwh)
-            }
+            Some((money, "kwh")) if Self::CENTS.contains(&money) => Some(Self::CentsPerKwh),
             Some(_) => None,
             None => Self::OF_PV.iter().find(|(name, _)| *name == unit).map(|(_, measure)| *measure),
         }

@@ -2,13 +2,14 @@
 
 use std::fmt;
 
-use chrono::{NaiveTime, TimeDelta};
+use chrono::{NaiveDate, NaiveTime, TimeDelta};
 use chrono_tz::Tz;
 use url::Url;
 
 use super::mapping::Mapping;
 use super::memory::fingerprint;
 use super::reading::{Fault, Reading};
+use crate::model::calendar::local_date;
 use crate::model::secret::Secret;
 use crate::model::time::{Span, Time};
 
@@ -47,6 +48,16 @@ pub struct Query {
     pub span: Span,
     /// The home's zone.
     pub zone: Tz,
+}
+
+impl Query {
+    /// For a service that gives a day at a time. A round stops at its first error, so today and tomorrow come first,
+    /// and the oldest day last.
+    pub fn market_days(&self) -> impl Iterator<Item = NaiveDate> + use<> {
+        let (first, today) = (local_date(MARKET_ZONE, self.span.start), local_date(MARKET_ZONE, self.now));
+        let past = std::iter::successors(today.pred_opt(), NaiveDate::pred_opt).take_while(move |day| *day >= first);
+        [today, today + TimeDelta::days(1)].into_iter().chain(past)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

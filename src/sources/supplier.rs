@@ -10,6 +10,7 @@ use super::records::Records;
 use super::schedule::{self, LONGEST_HOLD, Pace, State};
 use super::service::{MARKET_ZONE, Query, Quota};
 use super::shape;
+use crate::homeassistant::api::Server;
 use crate::model::calendar::{local_date, midnight};
 use crate::model::series::Series;
 use crate::model::time::{Span, Time};
@@ -19,6 +20,8 @@ use crate::text;
 const LONGEST_CATCH_UP: TimeDelta = TimeDelta::days(14);
 /// Data is kept up to the end of the day after tomorrow.
 const DAYS_KEPT_AHEAD: TimeDelta = TimeDelta::days(3);
+/// A month of quarter-hours fits the limits of one round with every service.
+const PAST_PER_ROUND: TimeDelta = TimeDelta::days(31);
 
 pub struct Supplier {
     pub feed: Feed,
@@ -27,6 +30,7 @@ pub struct Supplier {
     pub rank: usize,
     key: String,
     zone: Tz,
+    homeassistant: Option<Server>,
     pace: Option<Pace>,
     urgent: bool,
     /// Whether this process has called yet. A start retries at once, since a setting may have been mended.
@@ -37,7 +41,7 @@ pub struct Supplier {
 }
 
 impl Supplier {
-    pub fn new(feed: Feed, role: Role, rank: usize, zone: Tz, seed: u64) -> Self {
+    pub fn new(feed: Feed, role: Role, rank: usize, zone: Tz, homeassistant: Option<Server>, seed: u64) -> Self {
         let scarce = feed.origin.quota().is_some_and(Quota::is_scarce);
         let pace = feed.origin.rhythm().map(|rhythm| Pace { rhythm, scarce, seed });
         let key = feed.origin.key();
@@ -47,6 +51,7 @@ impl Supplier {
             rank,
             key,
             zone,
+            homeassistant,
             pace,
             urgent: false,
             has_called: false,
@@ -97,7 +102,7 @@ impl Supplier {
         }
         let unsatisfied = state.failures > 0 || state.misses > 0;
         let due = pace.due(&state, self.urgent || (unsatisfied && !self.has_called), now);
-        Some(self.quota_refill(records, &state, now).map_or(due, |refill| due.max(refill)))
+        Some(self.quota_refill(records, &self.query(&state, now), now).map_or(due, |refill| due.max(refill)))
     }
 
     /// None while a source that has been well is being asked.
@@ -110,8 +115,8 @@ impl Supplier {
     /// Why a source that has no data is not being asked.
     pub fn quota_note(&self, records: &Records, now: Time) -> Option<String> {
         let state = self.state(records, now);
-        let refill = self.quota_refill(records, &state, now).filter(|_| state.until <= Some(now))?;
-        self.under_way.is_none().then(|| format!("the allowance of calls is used up until {}", stamp(refill)))
+        let refill = self.quota_refill(records, &self.query(&state, now), now).filter(|_| state.until <= Some(now))?;
+        self.under_way.is_none().then(|| used_up_until(refill))
     }
 
     /// Records the try as failed and counts its calls first, so that a crash in mid-call forgets neither.
@@ -132,7 +137,7 @@ impl Supplier {
         }
         records.put_state(&self.key, &state);
         self.under_way = allowed.then_some(calls);
-        allowed.then(|| call(self.feed.origin.clone(), query))
+        allowed.then(|| call(self.feed.origin.clone(), self.homeassistant.clone(), query))
     }
 
     pub fn finish(&mut self, records: &mut Records, harvest: &Harvest, now: Time) {
@@ -152,6 +157,30 @@ impl Supplier {
         // The pause counts from the end of a slow call.
         state.last_try = Some(now);
         records.put_state(&self.key, &state);
+    }
+
+    /// The prices of `span` in the home's figures, from its end back to where the source has no more, and the fault
+    /// that ended them. The calls count against the quota, and nothing else is stored.
+    pub async fn past(&self, records: &mut Records, span: Span, now: Time) -> (Series<Sample>, Option<Fault>) {
+        let (mut prices, mut end) = (Series::default(), span.end);
+        while end > span.start {
+            let part = Span::new(span.start.max(end - PAST_PER_ROUND), end);
+            let query = Query { now: end - TimeDelta::seconds(1), span: part, zone: self.zone };
+            if let Some(refill) = self.quota_refill(records, &query, now) {
+                return (prices, Some(Fault::new(Cause::Spent, used_up_until(refill))));
+            }
+            self.count(records, now, |used, _| used.saturating_add(self.calls(&query)));
+            let harvest = call(self.feed.origin.clone(), self.homeassistant.clone(), query).await;
+            let gathered = self.feed.conversion.gather(&harvest);
+            let found = gathered.as_ref().map(|series| shape::clip(series, part)).unwrap_or_default();
+            prices.merge(&found.map(|sample| sample.map(|value| self.feed.conversion.apply(value))));
+            let fault = gathered.err().or(harvest.fault);
+            if fault.is_some() || found.is_empty() {
+                return (prices, fault);
+            }
+            end = part.start;
+        }
+        (prices, None)
     }
 
     pub fn hear(&self, records: &mut Records, payload: &[u8], now: Time) {
@@ -234,10 +263,10 @@ impl Supplier {
         service.requests(query).len().try_into().unwrap_or(u32::MAX)
     }
 
-    fn quota_refill(&self, records: &Records, state: &State, now: Time) -> Option<Time> {
+    fn quota_refill(&self, records: &Records, query: &Query, now: Time) -> Option<Time> {
         let quota = self.feed.origin.quota()?;
         let usage = records.usage(self.feed.origin.name()).as_of(quota, now);
-        usage.blocks_until(quota, self.calls(&self.query(state, now)))
+        usage.blocks_until(quota, self.calls(query))
     }
 
     /// Changes the service's count of calls, and tells whether that was stored.
@@ -249,9 +278,10 @@ impl Supplier {
     }
 }
 
-async fn call(origin: Origin, query: Query) -> Harvest {
+async fn call(origin: Origin, homeassistant: Option<Server>, query: Query) -> Harvest {
     match origin {
         Origin::Web { service, address, .. } => http::fetch(service.as_ref(), address.as_ref(), &query).await,
+        Origin::HomeAssistant(source) => source.fetch(homeassistant.as_ref(), &query).await,
         Origin::Mqtt { .. } => Harvest::default(),
         Origin::File(sheet) => {
             let reading = tokio::task::spawn_blocking(move || sheet.read()).await;
@@ -267,6 +297,10 @@ async fn call(origin: Origin, query: Query) -> Harvest {
 /// Now, or the start of data that begins within the hour, as a forecast may.
 fn first_known(data: &Series<Sample>, now: Time) -> Time {
     data.over(Span::starting(now, TimeDelta::hours(1))).first().map_or(now, |point| point.start.max(now))
+}
+
+fn used_up_until(refill: Time) -> String {
+    format!("the allowance of calls is used up until {}", stamp(refill))
 }
 
 fn stale(data: &Series<Sample>) -> Fault {

@@ -44,10 +44,7 @@ pub fn json(section: &Section, content: Content) -> Option<Origin> {
     if section.has("topic") {
         return Some(Origin::Mqtt { topics: section.parse("topic", |given| topics(given, attributes))?, mapping });
     }
-    let every = section.parse("every", |every: TimeDelta| {
-        let fits = (TimeDelta::minutes(1)..=TimeDelta::days(1)).contains(&every);
-        fits.then_some(every).ok_or_else(|| "is not between a minute and a day; write it like \"30m\"".to_owned())
-    });
+    let every = every(section);
     let token = section.secret("token");
     let address = address(section)?;
     let every = every.unwrap_or(TimeDelta::minutes(30));
@@ -55,8 +52,15 @@ pub fn json(section: &Section, content: Content) -> Option<Origin> {
     Some(Origin::Web { service: Arc::new(service), address: Some(address), secret: token })
 }
 
+pub fn every(section: &Section) -> Option<TimeDelta> {
+    section.parse("every", |every: TimeDelta| {
+        let fits = (TimeDelta::minutes(1)..=TimeDelta::days(1)).contains(&every);
+        fits.then_some(every).ok_or_else(|| "is not between a minute and a day; write it like \"30m\"".to_owned())
+    })
+}
+
 /// The mapping, and the attributes that its preset has.
-fn mapping(section: &Section, content: Content) -> (Mapping, &'static [&'static str]) {
+pub fn mapping(section: &Section, content: Content) -> (Mapping, &'static [&'static str]) {
     let preset = content.currency.as_ref().and_then(|_| section.choice("preset", PRESETS));
     let attributes = preset.map_or(&[][..], |preset| preset.lists);
     let field = |key, usual: Option<&str>| section.get(key).or(usual.map(str::to_owned));

@@ -37,6 +37,7 @@ pub const SOURCES: &[(&str, Reader)] = &[
     ("octopus", octopus),
     ("tibber", tibber),
     ("energi-data-service", energi_data_service),
+    ("homeassistant", super::homeassistant::prices),
     ("json", |section, home| by_mapping(section, home, mapped::json)),
     ("csv", |section, home| by_mapping(section, home, mapped::csv)),
 ];
@@ -60,10 +61,14 @@ fn energy_charts(section: &Section, _: &Home) -> Option<PriceSource> {
     priced(web(section, area.map(|area| EnergyCharts { area }), None), "EUR", Level::Exchange)
 }
 
-fn nordpool(section: &Section, home: &Home) -> Option<PriceSource> {
+pub fn nordpool_area(section: &Section) -> Option<&'static str> {
     let others = [("DE", "GER"), ("DE-LU", "GER"), ("RO", "TEL"), ("GB", "UK")];
     let areas: Vec<_> = nordpool::AREAS.map(|area| (area, area)).into_iter().chain(others).collect();
-    let area = section.require("area", "\"SE3\"").choice("area", &areas);
+    section.choice("area", &areas)
+}
+
+fn nordpool(section: &Section, home: &Home) -> Option<PriceSource> {
+    let area = nordpool_area(section.require("area", "\"SE3\""));
     let offered: &[&str] = if area == Some("UK") { &["GBP"] } else { &nordpool::CURRENCIES };
     let currency = one_of(section, home, offered);
     let service = area.map(|area| NordPool { area, currency: currency.to_owned() });
@@ -109,12 +114,12 @@ fn by_mapping(section: &Section, home: &Home, read: fn(&Section, Content) -> Opt
     priced(read(section, Content { currency: Some(currency.clone()), home_zone: home.zone }), &currency, Level::Unknown)
 }
 
-fn currency(section: &Section, usual: &str) -> String {
+pub fn currency(section: &Section, usual: &str) -> String {
     section.parse("currency", currency_code).unwrap_or_else(|| usual.to_owned())
 }
 
 /// The chosen currency, or else the home's where the service has it, or else the service's first.
-fn one_of(section: &Section, home: &Home, offered: &[&'static str]) -> &'static str {
+pub fn one_of(section: &Section, home: &Home, offered: &[&'static str]) -> &'static str {
     let options: Vec<_> = offered.iter().map(|currency| (*currency, *currency)).collect();
     let usual = offered.iter().find(|currency| **currency == home.currency).or(offered.first()).copied();
     section.choice("currency", &options).or(usual).unwrap_or("EUR")

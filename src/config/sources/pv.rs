@@ -4,9 +4,11 @@ use chrono_tz::Tz;
 
 use super::mapped::{self, Content};
 use super::origin::{self, code, web};
+use crate::config::homeassistant::require_server;
 use crate::config::section::Section;
 use crate::model::solar::{Location, Plane, PvArray};
 use crate::model::units::{Kw, Percent};
+use crate::sources::homeassistant::Source;
 use crate::sources::services::forecast_solar::ForecastSolar;
 use crate::sources::services::open_meteo::OpenMeteo;
 use crate::sources::services::solcast::Solcast;
@@ -21,6 +23,7 @@ const SOURCES: &[(&str, Reader)] = &[
     ("forecast-solar", forecast_solar),
     ("open-meteo", open_meteo),
     ("solcast", solcast),
+    ("homeassistant", homeassistant),
     ("json", |section, site| mapped::json(section, site.content())),
     ("csv", |section, site| mapped::csv(section, site.content())),
     ("daily", daily),
@@ -103,6 +106,11 @@ fn solcast(section: &Section, _: &Site) -> Option<Origin> {
     let calls_per_day = section.whole("calls_per_day", fewest..=10_000).unwrap_or(10);
     let key = section.required_secret("api_key");
     web(section, sites.zip(key.clone()).map(|(sites, key)| Solcast { sites, key, calls_per_day }), key)
+}
+
+fn homeassistant(section: &Section, _: &Site) -> Option<Origin> {
+    require_server(section, "source");
+    Some(Origin::HomeAssistant(Source::SolarForecast))
 }
 
 fn daily(section: &Section, _: &Site) -> Option<Origin> {

@@ -1,12 +1,9 @@
 //! Nord Pool's data portal: one market day per call.
 
-use chrono::TimeDelta;
-
 use super::pick_area;
-use crate::model::calendar::local_date;
 use crate::sources::json;
 use crate::sources::reading::{Fault, Reading, Row, Unit, scaled};
-use crate::sources::service::{MARKET_ZONE, Query, Request, Rhythm, Service};
+use crate::sources::service::{Query, Request, Rhythm, Service};
 
 pub const AREAS: [&str; 24] = [
     "AT", "BE", "BG", "DK1", "DK2", "EE", "FI", "FR", "GER", "LT", "LV", "NL", "NO1", "NO2", "NO3", "NO4", "NO5", "PL",
@@ -34,17 +31,13 @@ impl Service for NordPool {
         Rhythm::day_ahead(13)
     }
 
-    /// Today and tomorrow come first, since a round stops at its first error.
     fn requests(&self, query: &Query) -> Vec<Request> {
-        let (first, today) = (local_date(MARKET_ZONE, query.span.start), local_date(MARKET_ZONE, query.now));
-        let days =
-            [today, today + TimeDelta::days(1)].into_iter().chain(first.iter_days().take_while(|day| *day < today));
         let market = if self.area == "UK" { "N2EX_DayAhead" } else { "DayAhead" };
         let request = |day| {
             let request = Request::to(["api", "DayAheadPrices"]).with("date", day).with("market", market);
             request.with("deliveryArea", self.area).with("currency", &self.currency)
         };
-        days.map(request).collect()
+        query.market_days().map(request).collect()
     }
 
     fn read(&self, body: &str, _: usize, _: &Query) -> Result<Reading, Fault> {

@@ -1,6 +1,7 @@
 //! The sources, driven from a configuration against servers on loopback.
 
 mod critical_peak;
+mod homeassistant;
 mod mapped;
 mod outages;
 mod parsers;
