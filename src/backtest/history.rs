@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use super::provenance::Provenance;
 use super::track::{QUARTER, Track};
 use crate::model::tariff::{Direction, Market, Tariffs};
 use crate::model::time::{SlotLength, Span, Time};
@@ -17,6 +18,7 @@ pub struct History {
     pub pv: Option<Track>,
     /// It may have gaps, as the daemon then estimates.
     pub pv_forecast: Option<Track>,
+    pub provenance: Option<Provenance>,
 }
 
 /// What was true in one quarter-hour.

@@ -27,7 +27,9 @@ impl Display for Page<'_> {
         table(out, &report.comparison())?;
         writeln!(out, "<p>{METHOD}</p>\n{}\n{}", savings_by_month(report), jobs_by_time_of_day(report))?;
         report.forecast_errors().iter().try_for_each(|cells| table(out, cells))?;
-        for lines in [&report.gap_lines(), &report.notes].into_iter().filter(|lines| !lines.is_empty()) {
+        for lines in
+            [&report.input_lines(), &report.gap_lines(), &report.notes].into_iter().filter(|lines| !lines.is_empty())
+        {
             writeln!(out, "<p>{}</p>", lines.iter().map(|line| escape(line)).collect::<Vec<_>>().join("<br/>"))?;
         }
         writeln!(out, "</body></html>")

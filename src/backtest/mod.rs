@@ -5,6 +5,7 @@ mod baseline;
 mod history;
 mod household;
 mod html;
+mod provenance;
 mod read;
 mod replay;
 mod report;

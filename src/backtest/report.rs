@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::Study;
 use super::account::Figures;
 use super::history::Gap;
+use super::provenance::Provenance;
 use super::replay::Replay;
 use super::track::QUARTERS_A_DAY;
 use crate::forecast::{Accuracy, Score};
@@ -40,6 +41,8 @@ pub struct Report {
     pub forecast_accuracy: Accuracy,
     pub gaps: Vec<Gap>,
     pub notes: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    homeassistant: Option<Provenance>,
     #[serde(skip)]
     zone: Tz,
 }
@@ -83,6 +86,7 @@ impl Report {
             forecast_accuracy: replay.accuracy(),
             gaps: study.gaps.clone(),
             notes: study.notes.clone(),
+            homeassistant: study.history.provenance.clone(),
             zone: study.settings.zone,
         }
     }
@@ -93,6 +97,11 @@ impl Report {
         let share = self.share_of_hindsight_percent.filter(|_| saving > Money::ZERO);
         let share = share.map(|share| format!(", which is {:.0} % of what hindsight saves", share.0));
         format!("wattwhen would have {verb} {:.2} {currency}{}.", saving.abs().0, share.unwrap_or_default())
+    }
+
+    /// What was read from Home Assistant; nothing for any other history.
+    pub(super) fn input_lines(&self) -> Vec<String> {
+        self.homeassistant.iter().flat_map(|read| read.lines(self.zone)).collect()
     }
 
     pub(super) fn scope(&self) -> String {
@@ -166,7 +175,8 @@ impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let tables = [self.comparison()].into_iter().chain(self.forecast_errors()).map(|cells| aligned(&cells));
         let rest = [self.gap_lines().join("\n  "), self.notes.join("\n")];
-        let parts = [format!("{}\n{}", self.scope(), self.headline())].into_iter().chain(tables).chain(rest);
+        let opening = [self.input_lines().join("\n  "), format!("{}\n{}", self.scope(), self.headline())];
+        let parts = opening.into_iter().chain(tables).chain(rest);
         f.write_str(&parts.filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n\n"))
     }
 }

@@ -65,6 +65,12 @@ impl TrackBuilder {
 }
 
 impl Track {
+    pub fn of<T: Copy>(series: &Series<T>, value: impl Fn(T) -> Option<f64>) -> Self {
+        let mut track = TrackBuilder::default();
+        series.points().iter().for_each(|point| track.add(point.span(), value(point.value)));
+        track.finish()
+    }
+
     pub fn at(&self, time: Time) -> Option<f64> {
         self.values.get(position(self.start, time)?).copied().filter(|value| !value.is_nan())
     }

@@ -4,12 +4,12 @@ use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use chrono::NaiveTime;
+use chrono::{NaiveTime, Utc};
 use chrono_tz::Tz;
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::ConfigArg;
 use super::failure::{Failure, Outcome, print, print_json};
+use super::{ConfigArg, block_on};
 use crate::backtest::{Choice, Inputs, Page, Publication, Report, Study};
 use crate::daemon::{Day, LedgerQuery};
 use crate::ledger::Grouping;
@@ -28,6 +28,9 @@ pub struct Args {
     /// Take the history from the daemon's own ledger
     #[arg(long)]
     database: bool,
+    /// Take the last year from Home Assistant's Energy dashboard, and past prices from the configured source
+    #[arg(long, conflicts_with_all = ["series", "database", "base", "grid"])]
+    homeassistant: bool,
     /// Market prices, which get the configured fees. Units: per-kwh, cents-per-kwh, per-mwh
     #[arg(long, num_args = 2..=3, value_names = COLUMN, action = clap::ArgAction::Set)]
     prices: Vec<String>,
@@ -86,7 +89,7 @@ pub fn run(args: Args) -> Outcome {
     let zone = config.home.zone;
     let wanted = LedgerQuery { by: Grouping::Day, from: args.from, to: args.to }.span(zone).map_err(Failure::Input)?;
     let market_zone = args.market_zone.unwrap_or(if zone.name().starts_with("Europe/") { MARKET_ZONE } else { zone });
-    let history = args.inputs().read(&config).map_err(Failure::Input)?;
+    let history = block_on(async { args.inputs().read(&config, wanted, Utc::now()).await.map_err(Failure::Input) })?;
     let publication = Publication { zone: market_zone, at: args.published };
     let study = Study::new(config.settings(), history, wanted, publication).map_err(Failure::Input)?;
     let (page, slots) = (args.create(args.html.as_deref())?, args.create(args.slots.as_deref())?);
@@ -146,6 +149,7 @@ impl Args {
         Inputs {
             series: self.series.clone(),
             database: self.database,
+            homeassistant: self.homeassistant,
             prices: choice(&self.prices),
             export_prices: choice(&self.export_prices),
             base: choice(&self.base),

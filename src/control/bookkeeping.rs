@@ -1,5 +1,7 @@
 //! Feeding the ledger and the forecasts, and saying when to store.
 
+use chrono::TimeDelta;
+
 use super::Controller;
 use super::appliance::Delivery;
 use super::event::Action;
@@ -7,9 +9,9 @@ use super::settings::Settings;
 use super::state::{Checkpoint, State};
 use crate::forecast::{ForecastState, Forecaster, Observation};
 use crate::ledger::LedgerSettings;
-use crate::model::device::{Reading, Subject};
+use crate::model::device::{LoadId, Reading, Subject};
 use crate::model::tariff::{Direction, Market, Quote};
-use crate::model::time::{Span, Time};
+use crate::model::time::{SlotLength, Span, Time};
 use crate::model::units::{Kw, Price};
 
 /// The forecasts are large and lose little in this long, so they are stored this seldom.
@@ -20,6 +22,8 @@ pub struct Unsaved {
     pub state: bool,
     pub market: bool,
     pub forecast: bool,
+    /// No save follows this one.
+    pub is_last: bool,
 }
 
 pub fn forecaster(settings: &Settings, state: ForecastState) -> Forecaster {
@@ -44,9 +48,21 @@ pub fn quotes<'a>(settings: &'a Settings, market: &'a Market) -> impl Fn(Span) -
 }
 
 impl Controller {
-    pub(super) fn book_delivery(&mut self, delivery: Option<Delivery>) {
+    /// Whether an `Event::History` would teach it anything.
+    pub fn lacks_history(&self) -> bool {
+        self.forecaster.lacks_history()
+    }
+
+    pub(super) fn learn_history(&mut self, history: &[Observation]) {
+        self.forecaster.learn_history(history);
+        self.replanning.edition += 1;
+        self.unsaved = Unsaved { state: true, forecast: true, ..self.unsaved };
+    }
+
+    pub(super) fn book_delivery(&mut self, load: &LoadId, delivery: Option<Delivery>) {
         // In a dry run the work is only imagined.
         if let Some(used) = delivery.filter(|_| !self.settings.dry_run) {
+            self.ledger.tallies_mut().of_load_mut(load).add(used.energy);
             self.ledger.deliver(used.actual, used.unscheduled, used.energy, &quotes(&self.settings, &self.market));
         }
     }
@@ -72,6 +88,19 @@ impl Controller {
         }
     }
 
+    /// A load that is switched on is saved, and so gets its room then.
+    fn let_tallies_rise(&mut self, until_next_save: TimeDelta) {
+        let tallies = self.ledger.tallies_mut();
+        for base in self.appliances.iter().map(|appliance| &appliance.base) {
+            let most = if base.order.runs() { base.load.highest_power().max(base.draw) } else { base.draw };
+            tallies.of_load_mut(&base.load.id).allow(most * until_next_save);
+        }
+        if let Some(battery) = self.settings.battery {
+            tallies.charged.allow(battery.max_charge * until_next_save);
+            tallies.discharged.allow(battery.max_discharge * until_next_save);
+        }
+    }
+
     /// Puts a checkpoint before all other actions, if one is due.
     pub(super) fn save(&mut self, now: Time, actions: &mut Vec<Action>) {
         let loads = self.appliances.iter_mut().map(|appliance| &mut appliance.base.is_unsaved);
@@ -82,6 +111,7 @@ impl Controller {
             return;
         }
         let unsaved = std::mem::take(&mut self.unsaved);
+        self.let_tallies_rise(if unsaved.is_last { now } else { SlotLength::Quarter.slot_at(now).end } - now);
         let loads = self.appliances.iter().map(|appliance| (appliance.base.load.id.clone(), appliance.to_store()));
         let checkpoint = Checkpoint {
             state: State {

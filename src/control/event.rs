@@ -5,6 +5,7 @@ use chrono::TimeDelta;
 use super::job::JobOutcome;
 use super::planning::{PlanInput, Schedule};
 use super::state::Checkpoint;
+use crate::forecast::Observation;
 use crate::model::device::{Command, Reading, Subject};
 use crate::model::series::{PvEstimate, Series};
 use crate::model::tariff::Direction;
@@ -25,6 +26,8 @@ pub enum Event {
     },
     Prices(Direction, Series<Price>),
     PvForecast(Series<PvEstimate>),
+    /// What was measured before wattwhen ran. It teaches the forecasts, and is not booked.
+    History(Vec<Observation>),
     /// Every source has been tried once, so the first plan will not start a cycle on guessed prices.
     SourcesTried,
     Planned(Box<Schedule>),

@@ -152,6 +152,7 @@ impl Controller {
                 self.forecaster.set_pv_forecast(now, &forecast);
                 self.replanning.edition += 1;
             }
+            Event::History(history) => self.learn_history(&history),
             Event::SourcesTried => self.replanning.is_ready = true,
             Event::Planned(schedule) => {
                 if self.replanning.accept(&schedule) {
@@ -161,7 +162,7 @@ impl Controller {
             Event::Flush => self.unsaved.state = true,
             Event::Shutdown => {
                 actions = self.part(now, |_| true);
-                self.unsaved = Unsaved { state: true, forecast: true, ..self.unsaved };
+                self.unsaved = Unsaved { state: true, forecast: true, is_last: true, ..self.unsaved };
                 self.save(now, &mut actions);
                 return actions;
             }
@@ -204,7 +205,7 @@ impl Controller {
         let known = if now - last <= LONGEST_COUNTED_GAP { last.min(now) } else { now };
         for index in 0..self.appliances.len() {
             let delivery = self.appliances[index].count(Span::new(known, now));
-            self.book_delivery(delivery);
+            self.book_delivery(&self.appliances[index].base.load.id.clone(), delivery);
         }
         if self.battery.as_ref().is_some_and(HomeBattery::is_steered) && !self.settings.dry_run {
             self.ledger.steer_battery(Span::new(known, now), &bookkeeping::quotes(&self.settings, &self.market));
@@ -280,7 +281,7 @@ impl Controller {
         let is_believed = match subject {
             Subject::Load(id) => {
                 let reversal = self.appliance_mut(id).and_then(|appliance| appliance.hear(reading, retained, now));
-                return self.book_delivery(reversal);
+                return self.book_delivery(id, reversal);
             }
             Subject::Battery => {
                 self.battery.iter_mut().for_each(|battery| battery.hear(reading, retained, now));

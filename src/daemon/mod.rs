@@ -6,6 +6,7 @@ mod disk;
 mod fetching;
 mod handle;
 mod inbox;
+mod learning;
 mod ledger_query;
 mod outbox;
 mod preview;
@@ -48,6 +49,7 @@ use archive::{Archive, SaveId};
 use disk::Disk;
 use fetching::Fetching;
 use handle::Call;
+use learning::Learning;
 use state_publisher::StatePublisher;
 use status_board::StatusBoard;
 
@@ -77,6 +79,7 @@ pub struct Daemon {
     starts: starts::WaitingStarts,
     noise: inbox::NoiseLimit,
     fetching: Fetching,
+    learning: Learning,
     solving: solving::Solving,
     archive: Archive,
     backlog: recovery::Backlog,
@@ -138,6 +141,7 @@ impl Daemon {
             links: Router::start(config.clone(), all_links(config.clone(), mqtt)),
             archive: Archive::start(disk)?,
             fetching: Fetching::start(&config, clock.clone())?,
+            learning: Learning::start(config.clone(), &controller, clock.clone()),
             solving: solving::Solving::start()?,
             publisher: StatePublisher::new(&config),
             jumps: Default::default(),
@@ -188,6 +192,7 @@ impl Daemon {
             tokio::select! {
                 news = self.links.next() => self.take_news(news),
                 Some(fetched) = self.fetching.next() => self.take_fetched(fetched),
+                Some(history) = self.learning.next() => self.tell(history),
                 Some(solved) = self.solving.next() => self.take_solved(solved),
                 () = self.archive.next() => {
                     self.send_due_starts();

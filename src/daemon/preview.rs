@@ -1,7 +1,7 @@
 //! The plan that the daemon would make now, for commands that switch and store nothing.
 
 use super::disk::recall;
-use super::{fetching, solving};
+use super::{fetching, learning, solving};
 use crate::config::Config;
 use crate::control::{Action, Controller, Event, Recalled};
 use crate::model::time::Time;
@@ -17,7 +17,13 @@ pub async fn preview(config: &Config, now: Time) -> (Controller, Vec<Health>) {
         Recalled::default()
     });
     let mut controller = Controller::new(config.settings(), recalled, now);
-    let (events, sources) = source_events(config, now, now).await;
+    let (mut events, sources) = source_events(config, now, now).await;
+    if controller.lacks_history() {
+        match learning::history(config, now).await {
+            Ok(history) => events.extend(history),
+            Err(error) => tracing::warn!("planning without Home Assistant's statistics: {error}"),
+        }
+    }
     for event in events {
         controller.handle(now, event);
     }

@@ -21,6 +21,7 @@ enum Matter {
     Reading(Subject, Discriminant<Reading>),
     Prices(Direction),
     PvForecast,
+    History,
     SourcesTried,
 }
 
@@ -51,6 +52,7 @@ impl Backlog {
             }),
             Event::Prices(direction, _) => self.keep(Matter::Prices(*direction), event.clone()),
             Event::PvForecast(_) => self.keep(Matter::PvForecast, event.clone()),
+            Event::History(_) => self.keep(Matter::History, event.clone()),
             Event::SourcesTried => self.keep(Matter::SourcesTried, event.clone()),
             _ => {}
         }

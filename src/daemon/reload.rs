@@ -4,7 +4,7 @@ use std::error::Error;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::{Daemon, Fetching};
+use super::{Daemon, Fetching, Learning};
 use crate::config::Config;
 
 impl Daemon {
@@ -42,6 +42,7 @@ impl Daemon {
         self.publisher.reconfigure(&self.config, Instant::now());
         let actions = self.controller.reconfigure(now, settings);
         self.carry_out(actions);
+        self.learning = Learning::start(self.config.clone(), &self.controller, self.clock.clone());
         tracing::info!("the configuration was read again");
         Ok(())
     }

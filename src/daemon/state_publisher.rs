@@ -10,7 +10,7 @@ use crate::config::Config;
 use crate::control::view::{CarView, LoadView};
 use crate::homeassistant::Discovery;
 use crate::model::device::LoadId;
-use crate::model::units::Kw;
+use crate::model::units::{Kw, Kwh};
 use crate::mqtt::Message;
 
 const DRIFT_EVERY: Duration = Duration::from_secs(10);
@@ -140,7 +140,10 @@ fn is_news(old: &Snapshot, new: &Snapshot) -> bool {
 fn without_drift(load: &LoadView) -> (LoadView, bool) {
     let is_fast = load.car.as_ref().is_some_and(|car| car.fast_charge.is_some());
     let car = load.car.clone().map(|car| CarView { charge_percent: None, fast_charge: None, ..car });
-    (LoadView { power_kw: Kw::ZERO, temperature_c: None, job: None, car, ..load.clone() }, is_fast)
+    (
+        LoadView { power_kw: Kw::ZERO, energy_kwh: Kwh::ZERO, temperature_c: None, job: None, car, ..load.clone() },
+        is_fast,
+    )
 }
 
 #[cfg(test)]

@@ -77,6 +77,15 @@ impl BaseLoad {
         *offset += (load - habit.mean.value - *offset) * KIND_OF_DAY_RATE;
     }
 
+    pub fn has_blanks(&self) -> bool {
+        self.habits.0.is_empty() || self.habits.0.iter().any(|habit| habit.mean.get().is_none())
+    }
+
+    pub fn fill_from(&mut self, past: &Self) {
+        self.habits.fill_from(&past.habits, |habit| habit.mean.get().is_none());
+        self.highest = self.highest.max(past.highest);
+    }
+
     pub fn expect(&self, now: Time, time: Time, zone: Tz, day_one: &DailyShape) -> Kw {
         let surprise = self.surprise * fading(self.surprised_at, now, time, SURPRISE_HOURS);
         (self.usual(time.with_timezone(&zone), day_one) + surprise).max(Kw::ZERO)

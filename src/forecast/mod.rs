@@ -112,6 +112,21 @@ impl Forecaster {
         self.state.scorecard.record(span.start, Sample { base, pv }, promises);
     }
 
+    /// Whether some half-hour of the day has never been seen.
+    pub fn lacks_history(&self) -> bool {
+        self.state.base.has_blanks()
+    }
+
+    /// Learns from a record of the past, for the half-hours of the day that have never been seen.
+    pub fn learn_history(&mut self, history: &[Observation]) {
+        let mut past = self.clone().with_state(ForecastState::default());
+        for seen in history {
+            SlotLength::Quarter.slots_over(seen.span).for_each(|span| past.learn(Observation { span, ..*seen }));
+        }
+        self.state.base.fill_from(&past.state.base);
+        self.state.pv.fill_from(&past.state.pv);
+    }
+
     pub fn outlook(&self, now: Time, span: Span) -> Outlook {
         let (mut mean, mut hours) = (Outlook::default(), 0.0);
         for piece in SlotLength::Quarter.slots_over(span).filter_map(|slot| slot.intersection(span)) {
@@ -162,6 +177,11 @@ impl<T: Copy + Default> HalfHours<T> {
     fn at_mut(&mut self, time: impl chrono::Timelike) -> &mut T {
         self.0.resize(48, T::default());
         &mut self.0[half_hour(time)]
+    }
+
+    fn fill_from(&mut self, other: &Self, is_blank: impl Fn(T) -> bool) {
+        self.0.resize(self.0.len().max(other.0.len()), T::default());
+        self.0.iter_mut().zip(&other.0).filter(|(own, _)| is_blank(**own)).for_each(|(own, other)| *own = *other);
     }
 }
 

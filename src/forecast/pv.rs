@@ -82,6 +82,12 @@ impl Pv {
         self.production.at_mut(span.start).add(made, PRODUCTION_RATE);
     }
 
+    /// The past has no forecasts to compare with, so it teaches production and no correction.
+    pub fn fill_from(&mut self, past: &Self) {
+        self.production.fill_from(&past.production, |mean| mean.get().is_none());
+        self.weather_at = self.weather_at.or(past.weather_at);
+    }
+
     pub fn expect(&self, now: Time, span: Span, array: Option<&PvArray>) -> Sun {
         let usual = self.usual(span, array);
         let left = fading(self.weather_at, now, span.start, WEATHER_HOURS);

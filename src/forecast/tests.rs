@@ -162,3 +162,18 @@ fn the_state_stays_small_and_survives_a_restart() {
     assert_eq!(seen_from(&restored, 2400, 2410), seen_from(&forecaster, 2400, 2410));
     assert_eq!(restored.accuracy(), forecaster.accuracy());
 }
+
+#[test]
+fn history_fills_in_the_times_of_day_that_were_not_seen_live() {
+    let mut forecaster = Forecaster::new(ZONE, Some(PvArray::default()), Kw(0.4));
+    live(&mut forecaster, 682..683, |_| (3.0, Some(1.0)));
+    let seen_live = seen_from(&forecaster, 800, 826);
+    assert!(forecaster.lacks_history());
+    let past =
+        |span: Span| Observation { span, grid_less_loads: Kw(1.2 - sun(span.start)), pv: Some(Kw(sun(span.start))) };
+    forecaster.learn_history(&(0..672).map(hour).map(past).collect::<Vec<_>>());
+    assert_eq!((seen_from(&forecaster, 800, 826), forecaster.lacks_history()), (seen_live, false));
+    assert_near(seen_from(&forecaster, 800, 828).base, 1.2, 0.02);
+    assert_near(seen_from(&forecaster, 800, 828).pv, 3.0, 0.02);
+    assert!(forecaster.accuracy().base_1h_ahead.is_none());
+}

@@ -3,6 +3,7 @@
 use super::entity::{Entity, field};
 use crate::config::Config;
 use crate::control::Mode;
+use crate::devices::input::{Measure, gives};
 use crate::model::load::Load;
 
 /// Home Assistant shows a longer state as unknown.
@@ -39,9 +40,7 @@ fn metered(config: &Config) -> impl Iterator<Item = Entity> {
     let (imports, exports) = (meters.grid_power || meters.import_counter, meters.grid_power || meters.export_counter);
     let has_pv = meters.pv_power || meters.pv_counter;
     let total = |key, name| money(key, name, &format!("lifetime.{key}"), currency).with("state_class", "total");
-    let energy = |key, name, path| {
-        Entity::number(key, name, path, "kWh", 2).with("device_class", "energy").with("state_class", "total_increasing")
-    };
+    let measures_battery = config.battery.as_ref().is_some_and(|(_, spec)| gives(&spec.inputs(), Measure::Power));
     let battery = || Entity::measurement("battery_charge", "Battery charge", "battery.charge_percent", "battery", "%");
     [
         imports.then(|| energy("import_energy", "Import energy", "lifetime.import_kwh")),
@@ -53,15 +52,26 @@ fn metered(config: &Config) -> impl Iterator<Item = Entity> {
         meters.grid_power.then(|| power("grid_power", "Grid power", "grid_kw")),
         meters.pv_power.then(|| power("pv_power", "Solar power", "pv_kw")),
         config.battery.is_some().then(battery),
+        measures_battery.then(battery_power),
+        measures_battery.then(|| energy("battery_energy_in", "Battery energy in", "battery.charged_kwh")),
+        measures_battery.then(|| energy("battery_energy_out", "Battery energy out", "battery.discharged_kwh")),
     ]
     .into_iter()
     .flatten()
+}
+
+/// The Energy dashboard counts discharging as positive, which is the other way from the state.
+fn battery_power() -> Entity {
+    let path = "value_json.battery.power_kw";
+    power("battery_power", "Battery power", "battery.power_kw")
+        .reads(&format!("(0 - {path}) | round(5) if value_json.battery and {path} is number else None"))
 }
 
 pub fn load(load: &Load) -> Vec<Entity> {
     let mut entities = vec![
         Entity::flag("binary_sensor", "running", "Running", "running").with("device_class", "running").needs_device(),
         power("power", "Power", "power_kw").needs_device(),
+        energy("energy", "Energy", "energy_kwh"),
         Entity::new("sensor", "reason", "Reason")
             .reads(&format!("value_json.reason[:{LONGEST_STATE}]"))
             .with("json_attributes_topic", "~/plan")
@@ -100,6 +110,10 @@ fn car_controls() -> [Entity; 3] {
 
 fn money(key: &'static str, name: &str, path: &str, currency: &str) -> Entity {
     Entity::number(key, name, path, currency, 2).with("device_class", "monetary")
+}
+
+fn energy(key: &'static str, name: &str, path: &str) -> Entity {
+    Entity::number(key, name, path, "kWh", 2).with("device_class", "energy").with("state_class", "total_increasing")
 }
 
 fn power(key: &'static str, name: &str, path: &str) -> Entity {

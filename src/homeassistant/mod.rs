@@ -4,6 +4,7 @@
 pub mod api;
 mod catalogue;
 mod entity;
+pub mod history;
 
 #[cfg(test)]
 mod tests;

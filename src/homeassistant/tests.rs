@@ -33,14 +33,14 @@ fn no_two_entities_share_an_id_whatever_the_prefixes_and_loads() {
     let prefixes = ["wattwhen", "wattwhen/car", "wattwhen-car", "wattwhen_car", "car"];
     let daemons = prefixes.map(|prefix| discovery(&format!("{loads}[mqtt]\nprefix = '{prefix}'")));
     let ids: Vec<_> = daemons.iter().flat_map(|daemon| values(daemon, "unique_id")).collect();
-    assert_eq!((ids.len(), ids.iter().collect::<HashSet<_>>().len()), (5 * 49, 5 * 49));
+    assert_eq!((ids.len(), ids.iter().collect::<HashSet<_>>().len()), (5 * 53, 5 * 53));
 }
 
 #[test]
 fn only_our_own_leftovers_are_stale() {
     let (before, now) = (discovery(&car("old-car")), discovery(""));
     let stale: Vec<_> = before.announcements().filter_map(|message| now.stale(&message)).collect();
-    assert_eq!(stale.len(), 10);
+    assert_eq!(stale.len(), 11);
     assert!(stale.iter().all(|stale| stale.load == Some("old-car".into())));
     assert_eq!(stale.into_iter().map(|stale| stale.removal).collect::<Vec<_>>(), before.removals(&now));
     let neighbour = discovery(&format!("{}[mqtt]\nprefix = 'barn'", car("van")));

@@ -189,6 +189,9 @@ impl Ledger {
 
     fn book_energy(&mut self, flow: Flow, span: Span, energy: Kwh, doubtful: bool, prices: Prices) {
         let Some(place) = self.place(span) else { return };
+        if flow == Flow::Battery {
+            self.state.tallies.add_to_battery(energy);
+        }
         let spread = doubtful || (place != span && energy != Kwh::ZERO);
         for piece in pieces(place) {
             let share = energy.watt_hours() * (piece.to - piece.from);

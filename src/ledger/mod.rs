@@ -8,6 +8,7 @@ mod meters;
 mod render;
 mod report;
 mod row;
+mod tally;
 #[cfg(test)]
 mod tests;
 mod totals;
@@ -28,6 +29,7 @@ use meters::{Flow, Meter};
 pub use report::{Grouping, LedgerReport, ReportBuilder};
 pub use row::{OwnLogic, Row};
 use row::{SLOT, energy};
+pub use tally::Tallies;
 use totals::Sums;
 pub use totals::Totals;
 
@@ -84,6 +86,7 @@ pub struct LedgerState {
     retired_peak: Option<(Time, Kw)>,
     /// Lifetime import, export and PV before false energy was last taken back.
     highest: [Kwh; 3],
+    tallies: Tallies,
 }
 
 impl LedgerState {
@@ -112,6 +115,7 @@ impl Ledger {
         });
         let book = Book::new(rows, settings.has_pv);
         let mut ledger = Self { settings, state, book };
+        ledger.state.tallies.resume();
         ledger.reconfigure(settings);
         ledger
     }
@@ -126,6 +130,14 @@ impl Ledger {
 
     pub fn state(&self) -> &LedgerState {
         &self.state
+    }
+
+    pub fn tallies(&self) -> &Tallies {
+        &self.state.tallies
+    }
+
+    pub fn tallies_mut(&mut self) -> &mut Tallies {
+        &mut self.state.tallies
     }
 
     /// The rows that have changed since the last call, with the unfinished one. They pile up until taken.

@@ -22,7 +22,7 @@ mod tests;
 
 pub use critical_peak::parse_critical_peak;
 pub use feed::{Chain, Conversion, Feed, Feeds, Origin, Role};
-pub use fetcher::{Fetcher, Health, PastPrices, Update};
+pub use fetcher::{Fetcher, Health, Update};
 pub use http::saved_reply;
 pub use mapping::{MappedUrl, Mapping, PRESETS};
 pub use measure::Measure;

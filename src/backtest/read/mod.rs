@@ -1,6 +1,7 @@
-//! From files or the daemon's database to a history.
+//! From files, the daemon's database or Home Assistant to a history.
 
 mod column;
+mod homeassistant;
 mod rows;
 
 use std::path::{Path, PathBuf};
@@ -9,18 +10,21 @@ pub use column::Choice;
 use column::{Kind, Reader};
 
 use super::history::History;
+use super::provenance::Provenance;
 use super::track::{Track, TrackBuilder};
 use crate::config::Config;
 use crate::ledger::ALL_TIME;
 use crate::model::tariff::{Basis, Tariff, Tariffs};
+use crate::model::time::{Span, Time};
 use crate::store::Store;
 use crate::text::moment::DateOrder;
 
-/// Where the history comes from. A column that is chosen by itself replaces that of the series or the database.
+/// Where the history comes from. A column that is chosen by itself replaces that of the rest.
 #[derive(Clone, Debug, Default)]
 pub struct Inputs {
     pub series: Option<PathBuf>,
     pub database: bool,
+    pub homeassistant: bool,
     pub prices: Option<Choice>,
     pub export_prices: Option<Choice>,
     pub base: Option<Choice>,
@@ -33,22 +37,27 @@ pub struct Inputs {
     pub date_order: Option<DateOrder>,
 }
 
-/// Its prices are those on the bill.
 #[derive(Default)]
 struct Bundle {
+    /// Prices as on the bill.
     import: Option<Track>,
     export: Option<Track>,
+    /// Prices before fees.
+    import_market: Option<Track>,
+    export_market: Option<Track>,
+    provenance: Option<Provenance>,
     base: Option<Track>,
     pv: Option<Track>,
     pv_forecast: Option<Track>,
 }
 
 impl Inputs {
-    pub fn read(&self, config: &Config) -> Result<History, String> {
+    pub async fn read(&self, config: &Config, wanted: Span, now: Time) -> Result<History, String> {
         let reader = Reader { home: &config.home, time_column: self.time_column.as_deref(), order: self.date_order };
         let bundle = match &self.series {
             Some(path) => series(&reader, path)?,
             None if self.database => database(config)?,
+            None if self.homeassistant => homeassistant::read(self, config, wanted, now).await?,
             None => Bundle::default(),
         };
         let chosen =
@@ -58,14 +67,17 @@ impl Inputs {
         let mut from_grid = chosen(&self.grid, Kind::Power)?;
         from_grid.iter_mut().zip(&pv).for_each(|(grid, pv)| grid.add(pv, 1.0));
         let mut base = (chosen(&self.base, Kind::Power)?.or(from_grid).or(bundle.base))
-            .ok_or("the home's load is missing; give --series, --database, --base or --grid")?;
+            .ok_or("the home's load is missing; give --series, --database, --homeassistant, --base or --grid")?;
         for choice in &self.less {
             base.add(&reader.read(choice, Kind::Power)?, -1.0);
         }
         let own = &config.sources.tariffs;
-        let import = priced(&own.import, chosen(&self.prices, Kind::Price)?, bundle.import, "--prices")?;
-        let export = priced(&own.export, chosen(&self.export_prices, Kind::Price)?, bundle.export, "--export-prices")?;
-        if export.0.basis == Basis::ImportMarket && self.prices.is_none() {
+        let import_market = chosen(&self.prices, Kind::Price)?.or(bundle.import_market);
+        let export_market = chosen(&self.export_prices, Kind::Price)?.or(bundle.export_market);
+        let knows_the_exchange = import_market.is_some();
+        let import = priced(&own.import, import_market, bundle.import, "--prices")?;
+        let export = priced(&own.export, export_market, bundle.export, "--export-prices")?;
+        if export.0.basis == Basis::ImportMarket && !knows_the_exchange {
             return Err("the export price follows the exchange; give --prices".to_owned());
         }
         Ok(History {
@@ -75,6 +87,7 @@ impl Inputs {
             base,
             pv,
             pv_forecast: chosen(&self.pv_forecast, Kind::Power)?.or(bundle.pv_forecast),
+            provenance: bundle.provenance,
         })
     }
 }
@@ -103,6 +116,7 @@ fn series(reader: &Reader, path: &Path) -> Result<Bundle, String> {
         base: file.track("base_kw", Kind::Power, None)?,
         pv: file.track("pv_kw", Kind::Power, None)?,
         pv_forecast: file.track("pv_forecast_kw", Kind::Power, None)?,
+        ..Bundle::default()
     })
 }
 
@@ -133,6 +147,6 @@ fn database(config: &Config) -> Result<Bundle, String> {
         export: is_traded(&tariffs.export).then(|| export.finish()),
         base: Some(base.finish()),
         pv: sun_is_metered.then(|| pv.finish()),
-        pv_forecast: None,
+        ..Bundle::default()
     })
 }

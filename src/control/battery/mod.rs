@@ -12,6 +12,7 @@ use super::moment::{Moment, Sensed, Streak};
 use super::planning::Schedule;
 use super::view::BatteryView;
 use super::wear::Wear;
+use crate::ledger::Tallies;
 use crate::model::device::{BatteryMode, Command, Reading};
 use crate::model::load::Battery;
 use crate::model::time::Time;
@@ -226,8 +227,14 @@ impl HomeBattery {
         (self.charge.get().is_none() && is_settled).then(|| Fault::general("battery_charge_unknown", words))
     }
 
-    pub fn view(&self) -> BatteryView {
-        BatteryView { charge_percent: self.charge.get(), power_kw: self.power.get(), mode: self.record.mode }
+    pub fn view(&self, tallies: &Tallies) -> BatteryView {
+        BatteryView {
+            charge_percent: self.charge.get(),
+            power_kw: self.power.get(),
+            mode: self.record.mode,
+            charged_kwh: tallies.charged.shown(),
+            discharged_kwh: tallies.discharged.shown(),
+        }
     }
 
     pub fn shift(&mut self, by: TimeDelta) {

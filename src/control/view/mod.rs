@@ -12,7 +12,6 @@ pub use super::fault::Fault;
 
 use super::Controller;
 use super::appliance::Appliance;
-use super::battery::HomeBattery;
 use super::bookkeeping::quotes;
 use super::planning::{JobPlan, Run, Schedule};
 use super::request::Mode;
@@ -49,6 +48,9 @@ pub struct BatteryView {
     pub power_kw: Option<Kw>,
     /// None while the battery is left to its own logic.
     pub mode: Option<BatteryMode>,
+    /// Ever, by its measured power. Neither falls.
+    pub charged_kwh: Kwh,
+    pub discharged_kwh: Kwh,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -66,6 +68,8 @@ pub struct LoadView {
     pub running: bool,
     pub power_kw: Kw,
     pub power_measured: bool,
+    /// All that it has used. It never falls.
+    pub energy_kwh: Kwh,
     pub reason: String,
     pub next_start: Option<Time>,
     pub job: Option<JobView>,
@@ -156,7 +160,7 @@ impl Controller {
             export_costs_money: export.price < Price::ZERO && !export.estimated,
             grid_kw: self.house.grid.get(),
             pv_kw: self.house.pv.get(),
-            battery: self.battery.as_ref().map(HomeBattery::view),
+            battery: self.battery.as_ref().map(|battery| battery.view(self.ledger.tallies())),
             loads: self.appliances.iter().map(|appliance| self.load_view(appliance, now)).collect(),
             today: self.ledger.today(now),
             lifetime: self.ledger.lifetime(),
@@ -202,6 +206,7 @@ impl Controller {
  || (base.order.position().is_none() && base.is_drawing),
             power_kw: base.draw,
             power_measured: base.switch.power.get().is_some(),
+            energy_kwh: self.ledger.tallies().of_load(&load.id).shown(),
             reason: self.words_for(appliance, now),
             next_start: self.next_run(appliance, now).map(|run| run.start),
             job: base.active_job(now).map(|job| JobView {

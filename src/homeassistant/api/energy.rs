@@ -118,23 +118,36 @@ fn consumer(device: &Value) -> Option<Consumer> {
     })
 }
 
-/// Its times are in milliseconds.
+/// Its times are in milliseconds, and it has only the figures that were asked for.
 #[derive(Deserialize)]
 struct Hour {
     start: f64,
     end: f64,
     change: Option<f64>,
+    mean: Option<f64>,
+    state: Option<f64>,
 }
 
 /// What a counter gained in each hour of `span`, as recorded: with any gaps, spikes and falls. Empty for an unknown id.
 pub async fn hourly_energy(client: &mut Client, id: &str, span: Span) -> Result<Series<Kwh>, Error> {
+    Ok(hourly(client, id, span, &["change"]).await?.map(Kwh))
+}
+
+/// A sensor's mean in each hour, in its own unit. For one that calls itself a total, it is the hour's last value.
+pub async fn hourly_value(client: &mut Client, id: &str, span: Span) -> Result<Series<f64>, Error> {
+    hourly(client, id, span, &["mean", "state"]).await
+}
+
+async fn hourly(client: &mut Client, id: &str, span: Span, figures: &[&str]) -> Result<Series<f64>, Error> {
     let command = json!({
-        "type": "recorder/statistics_during_period", "statistic_ids": [id], "period": "hour", "types": ["change"],
+        "type": "recorder/statistics_during_period", "statistic_ids": [id], "period": "hour", "types": figures,
         "start_time": span.start.to_rfc3339(), "end_time": span.end.to_rfc3339(), "units": {"energy": "kWh"},
     });
     let mut statistics: BTreeMap<String, Vec<Hour>> = client.ask(command).await?;
     let time = |milliseconds: f64| DateTime::from_timestamp_millis(milliseconds as i64);
-    let point = |hour: Hour| Some(Point::new(Span::new(time(hour.start)?, time(hour.end)?), Kwh(hour.change?)));
+    let point = |Hour { start, end, change, mean, state }| {
+        Some(Point::new(Span::new(time(start)?, time(end)?), change.or(mean).or(state)?))
+    };
     let points = statistics.remove(id).into_iter().flatten().filter_map(point);
     Ok(points.filter(|point| span.contains(point.start) && point.span().length().num_hours() == 1).collect())
 }

@@ -11,7 +11,7 @@ mod states;
 mod tests;
 
 pub use client::{Client, Incoming, Installation};
-pub use energy::{Consumer, Dashboard, GridPrice, hourly_energy};
+pub use energy::{Consumer, Dashboard, GridPrice, hourly_energy, hourly_value};
 pub use registry::{Device, Entry, Registry};
 pub use server::Server;
 pub use states::{Changes, State, States, is_entity_id};

@@ -130,3 +130,21 @@ fn one_that_keeps_the_house_at_its_limit_as_told_is_not_called_disobedient() {
     scene.until(day(1, "02:20:00")).rig.home.switch_on_kettle(Kw(3.2), minutes(40));
     assert_eq!(scene.pass(minutes(25)).codes(), [""; 0]);
 }
+
+#[test]
+fn the_energy_totals_follow_the_truth_and_never_fall_at_a_crash_or_rise_at_a_stop() {
+    let mut scene = Scene::new(&[NIGHT_TARIFF, METER, SETPOINT, BOILER], day(1, "00:00:00"));
+    let totals = |scene: &Scene| {
+        let battery = scene.rig.controller.view(scene.now()).battery.unwrap();
+        [scene.view("boiler").energy_kwh.0, battery.charged_kwh.0, battery.discharged_kwh.0]
+    };
+    let before = totals(scene.until(day(1, "03:10:00")));
+    assert_near(before[0], scene.truth("boiler").energy.0, 0.1);
+    let after = totals(scene.crash(seconds(5)));
+    assert!(before.iter().zip(after).all(|(before, after)| after >= *before), "{before:?} {after:?}");
+    let stopped = totals(scene.until(day(1, "22:05:00")).shut_down());
+    assert_eq!(totals(scene.crash(seconds(0))), stopped);
+    assert_near(stopped[0], 7.2, 0.05);
+    assert_near(stopped[2], scene.rig.home.truth().discharged.0, 0.05);
+    assert!(stopped[1] > 3.0);
+}
