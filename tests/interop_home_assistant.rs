@@ -77,7 +77,7 @@ fn real_home_assistant_shows_two_homes_without_a_warning_and_its_controls_work()
 
     assert!(devices.is_on("charger/set") && devices.is_on("pump/set"));
     let announced = retained(&broker).iter().filter(|topic| topic.ends_with("/config")).count();
-    assert_eq!((entities.as_object().unwrap().len(), announced), (50, 50));
+    assert_eq!((entities.as_object().unwrap().len(), announced), (53, 53));
     for (entity, state) in [
         ("switch.wattwhen_car_fast_charge", "on"),
         ("number.wattwhen_car_target", "65.0"),
@@ -102,8 +102,26 @@ fn real_home_assistant_shows_two_homes_without_a_warning_and_its_controls_work()
     assert!(attributes("plan").to_string().len() < 16_384 && attributes("car_reason")["runs"][0].is_object());
     let classes =
         |name| ["device_class", "state_class", "unit_of_measurement"].map(|key| attributes(name)[key].clone());
-    assert_eq!(["import_energy", "export_energy"].map(classes), [["energy", "total_increasing", "kWh"]; 2]);
+    assert_eq!(
+        ["import_energy", "export_energy", "car_energy"].map(classes),
+        [["energy", "total_increasing", "kWh"]; 3]
+    );
     assert_eq!(["import_cost", "export_credit"].map(classes), [["monetary", "total", "EUR"]; 2]);
+}
+
+#[test]
+#[ignore = "needs Home Assistant and Mosquitto; run scripts/interop"]
+fn real_home_assistant_shows_a_discharging_battery_as_its_energy_dashboard_counts_it() {
+    let broker = Mosquitto::start();
+    let battery = "[battery]\ncapacity_kwh = 10\nmax_charge_kw = 5\ndevice = { type = 'victron', portal_id = 'a1' }";
+    let home = Home::on(&broker, &format!("{battery}\npower = {{ topic = 'battery/power' }}"));
+    let _daemon = home.start();
+    let probe = home_assistant(&broker, 25, &[]);
+    home.client().publish("battery/power", "-3600");
+    let entities = entities(probe);
+    let state = |name| entities[format!("sensor.wattwhen_battery_{name}")]["state"].as_str().unwrap().parse::<f64>();
+    assert_eq!((state("power"), state("energy_in")), (Ok(3.6), Ok(0.0)));
+    assert!(state("energy_out").unwrap() < 0.1);
 }
 
 #[test]
@@ -130,7 +148,7 @@ fn a_load_removed_during_a_stop_leaves_no_retained_message() {
     listener.wait_for(0, "wattwhen/pump/plan", |_| true);
     daemon.stop();
     let (kept, of_pump): (BTreeSet<_>, _) = retained(&broker).into_iter().partition(|topic| !topic.contains("pump"));
-    assert_eq!(of_pump.len(), 9);
+    assert_eq!(of_pump.len(), 10);
     home.configure(&house(""));
     let _daemon = home.start();
     listener.expect(0, "wattwhen/pump/plan", "");
