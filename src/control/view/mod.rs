@@ -203,7 +203,7 @@ impl Controller {
             observed_on: base.switch.observed.get(),
             online: base.switch.online,
             running: (base.order.runs() && (base.switch.record.on || !base.switch.has_fault()))
- || (base.order.position().is_none() && base.is_drawing),
+                || (base.order.position().is_none() && base.is_drawing),
             power_kw: base.draw,
             power_measured: base.switch.power.get().is_some(),
             energy_kwh: self.ledger.tallies().of_load(&load.id).shown(),
