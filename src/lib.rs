@@ -9,6 +9,7 @@ mod config;
 mod control;
 mod daemon;
 mod devices;
+mod finder;
 mod forecast;
 mod homeassistant;
 mod ledger;

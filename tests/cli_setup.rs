@@ -72,6 +72,27 @@ fn init_replaces_a_file_only_when_told_to_and_keeps_each_old_one() {
     assert_has(&home.run(&["check"]).success(), "Europe/Vienna");
 }
 
+#[test]
+fn init_writes_nothing_and_shows_no_token_when_home_assistant_is_not_reached() {
+    let (home, stranger, token) = (empty_home(), Server::start(|_| (404, String::new())), "eyJhbGci.secret");
+    let nobody = format!("http://127.0.0.1:{}", free_port());
+    for (flags, status, cause) in [
+        (format!("--homeassistant {nobody} --homeassistant-token {token}"), 1, "cannot be reached"),
+        (format!("--homeassistant {} --homeassistant-token {token}", stranger.url), 1, "status 404"),
+        (format!("--homeassistant ftp://127.0.0.1 --homeassistant-token {token}"), 2, "is not an address"),
+        (format!("--homeassistant {token} --homeassistant-token {nobody}"), 2, "got a token"),
+        (format!("--homeassistant {nobody}"), 2, "--homeassistant-token is needed"),
+        (format!("--homeassistant-token {token}"), 2, "needs an address"),
+        (format!("{FLAT} --boiler switch.boiler"), 2, "an entity needs Home Assistant"),
+    ] {
+        let error = init(&home, &flags).failure(status);
+        assert!(error.contains(cause) && !error.contains("secret") && !home.config().exists(), "{error}");
+    }
+    let with_variable = |arguments| run(home.command(arguments).env("WATTWHEN__HOMEASSISTANT__TOKEN", token)).success();
+    assert!(!with_variable(&["init", "--help"]).contains("secret"));
+    with_variable(&["init", "--timezone", "Europe/Vienna", "--price", "0.3"]);
+}
+
 #[track_caller]
 fn finding<'a>(report: &'a str, subject: &str) -> &'a str {
     report.lines().find(|line| line.get(6..).is_some_and(|rest| rest.starts_with(subject))).expect(report)

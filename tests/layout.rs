@@ -33,9 +33,10 @@ fn offences(folders: &[&str], breaks_rule: impl Fn(&str, &str) -> bool) -> Vec<S
 }
 
 #[test]
-fn the_core_reads_no_clock_and_does_no_io() {
+fn the_core_and_the_finder_read_no_clock_and_do_no_io() {
+    let folders = [&CORE[..], &["finder"]].concat();
     let found =
-        offences(&CORE, |_, line| CLOCKS.iter().chain(&STANDARD_IO).chain(&EDGE_CRATES).any(|it| line.contains(it)));
+        offences(&folders, |_, line| CLOCKS.iter().chain(&STANDARD_IO).chain(&EDGE_CRATES).any(|it| line.contains(it)));
     assert!(found.is_empty(), "{}", found.join("\n"));
 }
 

@@ -2,6 +2,8 @@
 
 use super::ConfigArg;
 use super::failure::{Outcome, print};
+use super::talk::plain;
+use crate::devices::homeassistant::Remote;
 use crate::model::car::Car;
 use crate::model::load::{Load, LoadKind};
 use crate::model::mains::Mains;
@@ -20,15 +22,41 @@ pub fn run(args: Args) -> Outcome {
     let limit = home.import_limit.map_or("no import limit".to_owned(), |limit| format!("import limit {} kW", limit.0));
     print(format_args!("The configuration is valid: {}, {}, {limit}.", home.zone, home.currency))?;
     print(format_args!("The supply is {}.", supply(home.mains)))?;
-    for (load, _) in &config.loads {
+    for (load, spec) in &config.loads {
         print(format_args!("  {}: {}", load.name, describe(load)))?;
+        spec.remote().into_iter().try_for_each(print_remote)?;
         let Some(car) = load.car() else { continue };
         let shares = |other: &&Load| other.shares_device_with(load);
         let others = config.loads.iter().map(|(other, _)| other).filter(|other| other.id != load.id).filter(shares);
         let turns: String = others.map(|other| format!(", shared with {}", other.name)).collect();
         print(format_args!("    charger: {}{turns}", charger(load, car, home.mains)))?;
     }
+    if let Some((battery, spec)) = &config.battery {
+        let (size, charge, discharge) = (battery.capacity.0, battery.max_charge.0, battery.max_discharge.0);
+        print(format_args!("  battery: {size} kWh, {charge} kW in, {discharge} kW out"))?;
+        spec.remote().into_iter().try_for_each(print_remote)?;
+    }
     config.questions.iter().try_for_each(|question| print(format_args!("? {question}")))
+}
+
+fn print_remote(remote: &Remote) -> Outcome {
+    let device = match &remote.lookup {
+        Some(lookup) => {
+            let device: String = lookup.device.iter().map(|name| format!(", device \"{name}\"")).collect();
+            format!("preset {}{device}", lookup.preset)
+        }
+        None => remote.address(),
+    };
+    let pace = remote.pace;
+    let between = if pace.between_writes.is_zero() {
+        "commands at any time".to_owned()
+    } else {
+        format!("{} between commands", words::duration(pace.between_writes))
+    };
+    let lapse: String =
+        pace.lapses_after.iter().map(|it| format!(", lapsing after {}", words::duration(*it))).collect();
+    print(format_args!("    Home Assistant: {}", plain(&device)))?;
+    print(format_args!("    pace: {between}, confirmed within {}{lapse}", words::duration(pace.confirms_within)))
 }
 
 fn supply(mains: Mains) -> String {

@@ -7,21 +7,26 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep_until};
 
 use super::failure::{Failure, Outcome, print};
+use super::reach::{self, Access, secret};
 use super::{ConfigArg, block_on};
 use crate::config::devices::topic;
+use crate::config::homeassistant::HomeAssistantConfig;
 use crate::config::mqtt::{self, Broker, Login, MqttConfig, Tls};
 use crate::devices::discovery::{Finding, Place, Setting, question_for, recognise};
+use crate::finder::{Finder, load_table};
 use crate::model::secret::Secret;
 use crate::mqtt::{Client, ClientEvent, Role, broker};
 
 const CONNECT_LIMIT: Duration = Duration::from_secs(20);
 const MOST_FINDINGS: usize = 500;
-const LONGEST_ID: usize = 24;
+const USUAL_SECONDS: u64 = 35;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
     #[command(flatten)]
     config: ConfigArg,
+    #[command(flatten)]
+    access: Access,
     /// Listen to this broker, and read no configuration
     #[arg(long)]
     host: Option<String>,
@@ -40,18 +45,41 @@ pub struct Args {
     /// Connect with TLS, trusting this authority
     #[arg(long, requires = "host", value_name = "FILE")]
     ca_file: Option<PathBuf>,
-    /// How long to listen; many devices speak every 30 seconds
-    #[arg(long, default_value_t = 35, value_parser = clap::value_parser!(u64).range(1..=3600))]
-    seconds: u64,
-}
-
-fn secret(text: &str) -> Result<Secret, std::convert::Infallible> {
-    Ok(Secret::new(text))
+    /// How long to listen; many devices speak every 30 seconds [default: 35]
+    #[arg(long, value_parser = clap::value_parser!(u64).range(1..=3600))]
+    seconds: Option<u64>,
 }
 
 pub fn run(args: Args) -> Outcome {
-    let time = Duration::from_secs(args.seconds);
-    let config = broker_settings(args)?;
+    let (file, mut taken) = (args.config.config.clone(), HashSet::new());
+    let reads_file = args.host.is_none() && args.access.url.is_none();
+    let in_file = if reads_file { HomeAssistantConfig::load(&file)?.server } else { None };
+    let (server, seconds) = (args.access.server()?.or(in_file), args.seconds);
+    let broker = (reads_file || args.host.is_some()).then(|| broker_settings(args)).transpose()?;
+    // Every home has the built-in broker, but only one that is open to the network is likely to have devices.
+    let is_closed = |it: &MqttConfig| matches!(it.broker, Broker::Embedded { listen } if listen.ip().is_loopback());
+    let broker = broker.filter(|broker| server.is_none() || seconds.is_some() || !is_closed(broker));
+    // Either may fail, and the other is still shown.
+    let found = server.map_or(Ok(()), |server| print(entities(&reach::find(&server, &file)?, &mut taken)));
+    let time = Duration::from_secs(seconds.unwrap_or(USUAL_SECONDS));
+    let heard = broker.map_or(Ok(()), |broker| print(render(&hear(broker, time)?, &mut taken)));
+    found.and(heard)
+}
+
+fn entities(finder: &Finder, taken: &mut HashSet<String>) -> String {
+    let meters = finder.meters();
+    taken.extend(meters.iter().map(|meter| meter.table.clone()));
+    let meters: String = meters.iter().map(|meter| format!("\n{}", meter.active())).collect();
+    match meters + &finder.unchosen(&[], taken, None) {
+        text if text.is_empty() => {
+            "# Home Assistant has no switch with a power sensor, no known charger or battery, and no Energy dashboard."
+                .to_owned()
+        }
+        text => text.trim_start().to_owned(),
+    }
+}
+
+fn hear(config: MqttConfig, time: Duration) -> Result<BTreeSet<Finding>, Failure> {
     // With no daemon running, plugs that are set up for the built-in broker need one to speak to.
     let config = broker::start(&config).unwrap_or(config);
     let mut findings = BTreeSet::new();
@@ -61,7 +89,7 @@ pub fn run(args: Args) -> Outcome {
         client.shutdown().await;
         outcome
     })?;
-    print(render(&findings))
+    Ok(findings)
 }
 
 fn broker_settings(args: Args) -> Result<MqttConfig, Failure> {
@@ -110,13 +138,12 @@ fn texts(finding: &Finding) -> impl Iterator<Item = &str> {
         .filter_map(|(_, value)| if let Setting::Text(text) = value { Some(text.as_str()) } else { None })
 }
 
-fn render(findings: &BTreeSet<Finding>) -> String {
+fn render(findings: &BTreeSet<Finding>, taken: &mut HashSet<String>) -> String {
     if findings.is_empty() {
         return "# No known device was heard. Switch one by hand while this runs, or listen longer with --seconds."
             .into();
     }
-    let mut taken = HashSet::new();
-    let mut blocks: Vec<_> = findings.iter().map(|finding| block(finding, &mut taken)).collect();
+    let mut blocks: Vec<_> = findings.iter().map(|finding| block(finding, taken)).collect();
     if findings.len() >= MOST_FINDINGS {
         blocks.push(format!("# Only the first {MOST_FINDINGS} devices are shown."));
     }
@@ -130,12 +157,9 @@ fn block(finding: &Finding, taken: &mut HashSet<String>) -> String {
     };
     let pairs: Vec<_> = finding.settings.iter().map(pair).collect();
     let device = format!("device = {{ {} }}", pairs.join(", "));
-    let new_load = || {
-        let name = load_id(finding);
-        let numbered = (2..).map(|number| format!("{name}_{number}"));
-        let mut tables = [name.clone()].into_iter().chain(numbered).map(|id| format!("loads.{id}"));
-        tables.find(|table| !taken.contains(table)).unwrap_or_default()
-    };
+    // A load is named after the last level of its topic.
+    let name = texts(finding).nth(1).and_then(|topic| topic.rsplit('/').next()).unwrap_or_default();
+    let new_load = || load_table(name, taken);
     let (advice, table, body) = match finding.place {
         Place::Plug => ("A plug: add kind, power_kw, run and window.", new_load(), device),
         Place::Charger => ("A charger: add kind = \"ev\", power_kw and what the car needs.", new_load(), device),
@@ -155,14 +179,6 @@ fn block(finding: &Finding, taken: &mut HashSet<String>) -> String {
     }
 }
 
-/// The last level of the device's topic, in plain letters.
-fn load_id(finding: &Finding) -> String {
-    let name =
-        texts(finding).nth(1).and_then(|topic| topic.rsplit('/').next()).unwrap_or_default().to_ascii_lowercase();
-    let words: Vec<_> = name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
-    if words.is_empty() { "load".to_owned() } else { words.join("_").chars().take(LONGEST_ID).collect() }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -173,7 +189,7 @@ mod tests {
     use crate::sim::wire::Wire;
 
     fn output(messages: &[Message]) -> String {
-        render(&messages.iter().flat_map(recognise).filter(can_be_configured).collect())
+        render(&messages.iter().flat_map(recognise).filter(can_be_configured).collect(), &mut HashSet::new())
     }
 
     #[test]

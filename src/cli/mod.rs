@@ -22,6 +22,7 @@ mod discover;
 mod doctor;
 mod init;
 mod manual;
+mod reach;
 mod trial;
 
 mod fast_charge;
@@ -56,9 +57,9 @@ struct Cli {
 enum Command {
     /// Run the real daemon on a simulated home: a day in about a minute
     Demo(demo::Args),
-    /// Write a configuration from a few questions, or from flags
+    /// Write a configuration from Home Assistant, a few questions, or flags
     Init(init::Args),
-    /// Try the clock, the broker, each device and each source, and say what to fix
+    /// Try the clock, Home Assistant, the broker, each device and each source, and say what to fix
     Doctor(doctor::Args),
     /// Give a load or the battery each of its commands briefly, and say what worked
     Try(trial::Args),
@@ -84,7 +85,7 @@ enum Command {
     Fetch(fetch::Args),
     /// Read a saved response of a service, as the daemon would
     Inspect(inspect::Args),
-    /// Listen to the broker and print configuration for the devices that it hears
+    /// Print configuration for the devices in Home Assistant and on the broker
     Discover(discover::Args),
     /// Print the present planning problem, with no secrets, for a bug report
     Diagnostics(diagnostics::Args),

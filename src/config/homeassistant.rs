@@ -1,7 +1,10 @@
 //! The `[homeassistant]` table.
 
+use std::path::Path;
+
 use super::devices::topic;
 use super::section::Section;
+use super::{ConfigError, load_with};
 use crate::homeassistant::api::Server;
 
 pub const USUAL_PREFIX: &str = "homeassistant";
@@ -12,6 +15,16 @@ pub struct HomeAssistantConfig {
     pub discovery_prefix: String,
     /// None where Home Assistant is only told about wattwhen, over MQTT.
     pub server: Option<Server>,
+}
+
+impl HomeAssistantConfig {
+    /// Reads `[homeassistant]` alone, from a file whose other tables may be unfinished.
+    pub fn load(file: &Path) -> Result<Self, ConfigError> {
+        load_with(file, |root| {
+            root.skip_unread();
+            read(root)
+        })
+    }
 }
 
 pub fn read(root: &Section) -> HomeAssistantConfig {

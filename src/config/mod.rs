@@ -23,6 +23,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 pub use crate::model::secret::Secret;
+pub use loads::RESERVED_IDS;
 use section::{Context, Section};
 
 use crate::control::{Fuse, Planning, Settings};

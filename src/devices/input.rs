@@ -24,7 +24,7 @@ pub enum Measure {
 
 impl Measure {
     /// A flag's value is 0 or 1.
-    pub(super) fn reading(self, value: f64) -> Reading {
+    pub fn reading(self, value: f64) -> Reading {
         // Adding zero turns -0 into 0.
         let (value, flag) = (value + 0.0, value != 0.0);
         match self {

@@ -67,7 +67,7 @@ impl Clamps {
 }
 
 impl Meter {
-    pub(super) fn inputs(&self) -> Vec<Input> {
+    pub fn inputs(&self) -> Vec<Input> {
         let own = self.family.as_ref().map(|family| match family {
             MeterFamily::ShellyGen1(clamps) => shelly_gen1::meter_inputs(clamps),
             MeterFamily::ShellyGen2(clamps) => shelly_gen2::meter_inputs(clamps),

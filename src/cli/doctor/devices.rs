@@ -6,11 +6,12 @@ use std::time::Duration;
 use chrono::Utc;
 use tokio::time::{Instant, timeout_at};
 
+use super::readings::{describe, in_words, lacking, of_entities, remote};
 use super::{Checklist, Finding};
 use crate::cli::failure::Outcome;
 use crate::config::Config;
 use crate::config::mqtt::{Broker, MqttConfig};
-use crate::devices::{Meters, Wiring};
+use crate::devices::{DeviceSpec, Meters, Wiring};
 use crate::model::device::{Command, Reading, Subject};
 use crate::model::units::{Celsius, Kw, Kwh, Percent};
 use crate::mqtt::{Client, ClientEvent, Message, Role, broker};
@@ -28,6 +29,12 @@ pub async fn examine(
 ) -> Outcome {
     let mut probes = probes(config);
     let topics = [config.wiring().subscriptions(), fetcher.topics()].concat();
+    let is_switched_here = |spec: DeviceSpec| spec.device.is_some() && spec.remote().is_none();
+    let switches = config.devices().any(|(_, spec)| is_switched_here(spec))
+        || config.battery_device().is_some_and(|spec| spec.remote().is_none());
+    if config.homeassistant.server.is_some() && topics.is_empty() && !switches {
+        return checklist.add("broker", Finding::Good("not tried, as no device or source uses it".to_owned()));
+    }
     let broker = if daemon_runs { Ok(config.mqtt.clone()) } else { broker::start(&config.mqtt) };
     let mut client = match broker.and_then(|broker| Client::start(&broker, Role::Visitor, topics)) {
         Ok(client) => client,
@@ -56,10 +63,6 @@ pub async fn examine(
     client.shutdown().await;
     if !is_up {
         return checklist.add("broker", Finding::Bad("it did not confirm our subscriptions; see its log".to_owned()));
-    }
-    if config.meters.grid.is_none() {
-        let text = "there is none, so the ledger, the fuse guard and following the sun are off";
-        checklist.add("meter.grid", Finding::Note(text.to_owned()))?;
     }
     probes.iter().try_for_each(|probe| checklist.add(&probe.table, probe.finding()))
 }
@@ -133,7 +136,13 @@ fn probes(config: &Config) -> Vec<Probe> {
     let battery = config.battery_device().map(|spec| {
         probe("battery", Subject::Battery, Wiring::new([], Meters::default(), Some(spec)), &[(true, CHARGE)])
     });
-    loads.chain(grid).chain(pv).chain(battery).collect()
+    let without_entities = |mut probe: Probe| {
+        let elsewhere = of_entities(config, &probe.subject);
+        probe.awaited = lacking(&probe.awaited, &elsewhere).collect();
+        let is_remote = remote(config, &probe.subject).is_some();
+        (!probe.awaited.is_empty() || (elsewhere.is_empty() && !is_remote)).then_some(probe)
+    };
+    loads.chain(grid).chain(pv).chain(battery).filter_map(without_entities).collect()
 }
 
 impl Probe {
@@ -160,8 +169,7 @@ impl Probe {
     }
 
     fn missing(&self) -> Vec<&'static str> {
-        let is_missing = |kind: &&Reading| self.heard.iter().all(|heard| discriminant(heard) != discriminant(*kind));
-        self.awaited.iter().filter(is_missing).filter_map(|kind| Some(describe(*kind)?.0)).collect()
+        lacking(&self.awaited, &self.heard).filter_map(|kind| Some(describe(kind)?.0)).collect()
     }
 
     fn is_settled(&self) -> bool {
@@ -169,8 +177,7 @@ impl Probe {
     }
 
     fn finding(&self) -> Finding {
-        let values = self.heard.iter().filter_map(|reading| describe(*reading));
-        let values = values.map(|(name, value)| format!("{name} {value}")).collect::<Vec<_>>().join(", ");
+        let values = in_words(&self.heard);
         let missing = self.missing().join(" or ");
         if let Some(refusal) = &self.refusal {
             Finding::Bad(format!("{refusal}; check the topic, and the path and unit of the value"))
@@ -196,18 +203,4 @@ impl Probe {
             Finding::Note(format!("{values}, but only in retained messages, which may be old"))
         }
     }
-}
-
-fn describe(reading: Reading) -> Option<(&'static str, String)> {
-    let either = |flag: bool, yes: &str, no: &str| if flag { yes } else { no }.to_owned();
-    Some(match reading {
-        Reading::Switch(on) => ("state", either(on, "on", "off")),
-        Reading::Power(power) => ("power", format!("{:.2} kW", power.0)),
-        Reading::Counter(energy) => ("energy counter", format!("{:.1} kWh", energy.0)),
-        Reading::ExportCounter(energy) => ("export counter", format!("{:.1} kWh", energy.0)),
-        Reading::PluggedIn(is_in) => ("cable", either(is_in, "plugged in", "unplugged")),
-        Reading::StateOfCharge(charge) => ("charge", format!("{:.0} %", charge.0)),
-        Reading::Temperature(warmth) => ("temperature", format!("{:.1} °C", warmth.0)),
-        _ => return None,
-    })
 }

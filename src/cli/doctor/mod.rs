@@ -1,6 +1,8 @@
 //! `wattwhen doctor`
 
 mod devices;
+mod homeassistant;
+mod readings;
 
 use std::path::Path;
 use std::time::Duration;
@@ -9,6 +11,7 @@ use chrono::Utc;
 use serde::Deserialize;
 
 use super::failure::{Failure, Outcome, print};
+use super::talk::plain;
 use super::{ConfigArg, block_on};
 use crate::config::Config;
 use crate::control::view::Fault;
@@ -53,7 +56,7 @@ impl Checklist {
             Finding::Note(text) => ("note", text),
             Finding::Bad(text) => ("FIX", text),
         };
-        print(format_args!("{label:4}  {subject}: {text}"))
+        print(format_args!("{label:4}  {subject}: {}", plain(&text)))
     }
 }
 
@@ -61,7 +64,7 @@ pub fn run(args: Args) -> Outcome {
     let config = args.config.load()?;
     let mut checklist = Checklist::default();
     checklist.add("configuration", Finding::Good(format!("{} is valid", args.config.config.display())))?;
-    block_on(examine(&config, Duration::from_secs(args.seconds), &mut checklist))?;
+    block_on(examine(&config, &args.config.config, Duration::from_secs(args.seconds), &mut checklist))?;
     match checklist.problems {
         0 => print("\nNothing needs fixing."),
         1 => Err(Failure::other("\n1 thing needs fixing.")),
@@ -69,7 +72,7 @@ pub fn run(args: Args) -> Outcome {
     }
 }
 
-async fn examine(config: &Config, patience: Duration, checklist: &mut Checklist) -> Outcome {
+async fn examine(config: &Config, file: &Path, patience: Duration, checklist: &mut Checklist) -> Outcome {
     let (folder, now) = (&config.home.state_dir, Utc::now());
     checklist.add("clock", clock(config, now))?;
     let stored = Store::open_shared(folder).map(|_| format!("kept in {}", folder.display()));
@@ -77,12 +80,20 @@ async fn examine(config: &Config, patience: Duration, checklist: &mut Checklist)
     let (daemon_runs, findings) = daemon(config).await;
     findings.into_iter().try_for_each(|finding| checklist.add("daemon", finding))?;
 
+    for (subject, finding) in homeassistant::examine(config, file.parent().unwrap_or(Path::new(""))).await {
+        checklist.add(&subject, finding)?;
+    }
+
     // The store is the daemon's, so these calls count against the same quotas.
     let mut fetcher = Fetcher::new(config.sources.feeds.clone(), Store::shared(folder));
     fetcher.ask_fallbacks_too();
     fetcher.refresh(now);
     fetcher.poll_to_end(now).await;
     devices::examine(config, daemon_runs, &mut fetcher, patience, checklist).await?;
+    if config.meters.grid.is_none() {
+        let text = "there is none, so the ledger, the fuse guard and following the sun are off";
+        checklist.add("meter.grid", Finding::Note(text.to_owned()))?;
+    }
     fetcher.health(Utc::now()).iter().try_for_each(|health| {
         let rank = if health.fallback { " (fallback)" } else { "" };
         checklist.add(&format!("{} from {}{rank}", health.role, health.name), source(health, config, now))

@@ -3,9 +3,12 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use super::script::{Answers, Blank, Form, Question};
+use super::connection::Connection;
+use super::forms::{is_yes, number, on_mqtt, quoted, source};
+use super::script::{Answers, Blank, FROM_HOME_ASSISTANT, Form, HOME_ASSISTANT, Question};
 use crate::config::Config;
-use crate::text::excerpt;
+use crate::finder::{Finder, Offer, Role, comment, lines};
+use crate::homeassistant::api::is_entity_id;
 
 const HEAD: &str = "\
 # wattwhen's settings. After an edit, run `wattwhen check`.
@@ -17,23 +20,27 @@ const HOME_ENDING: &str = "\
 # dry_run = true
 ";
 
-const METER: &str = "
-# The ledger, the fuse guard and following the sun need a meter at the grid connection.
-# [meter.grid]
-# type = \"shelly-pro-3em\"
-# topic = \"shellypro3em-a1b2c3\"
-";
-
 #[derive(Clone)]
-pub struct Draft {
-    text: String,
+pub struct Draft<'a> {
+    /// Where it will be, since the household's own presets are beside it.
+    file: &'a Path,
+    pub finder: Option<&'a Finder>,
+    pub text: String,
     table: &'static str,
     pub answers: Answers,
+    pub chosen: Vec<Offer>,
 }
 
-impl Draft {
-    pub fn new() -> Self {
-        Self { text: HEAD.to_owned(), table: "", answers: Answers::new() }
+impl<'a> Draft<'a> {
+    pub fn new(file: &'a Path, connection: Option<&'a Connection>) -> Self {
+        Self {
+            file,
+            finder: connection.map(|connection| &connection.finder),
+            text: connection.map_or(HEAD.to_owned(), |connection| format!("{HEAD}\n{}", connection.table)),
+            table: "",
+            answers: connection.iter().map(|_| (HOME_ASSISTANT, String::new())).collect(),
+            chosen: Vec::new(),
+        }
     }
 
     /// The file with one more answer, which is empty when blank, or what is wrong with that answer.
@@ -44,60 +51,74 @@ impl Draft {
             ("", Blank::Means(usual)) => usual,
             (answer, _) => answer,
         };
+        if answer.contains(char::is_control) {
+            return Err("it holds a control character; type it again".to_owned());
+        }
         let mut next = self.clone();
         next.answers.insert(question.flag, answer.to_owned());
+        let lines = match question.form {
+            Form::YesOrNo => return Ok(if is_yes(answer)? { next } else { self.clone() }),
+            Form::Text => format!("{} = {}\n", question.key, quoted(answer)),
+            Form::Number => format!("{} = {}\n", question.key, number(answer)?),
+            Form::Source => source(answer),
+            Form::Device(role) => next.device(role, answer)?,
+        };
         if let Some(table) = question.table.filter(|table| *table != self.table) {
             let ending = if self.table == "[home]" { HOME_ENDING } else { "" };
             next.text += &format!("{ending}\n{table}\n");
             next.table = table;
         }
-        next.text += &format!("# {}.\n", question.meaning);
-        next.text += &format!("{} = {}\n", question.key, value(question.form, answer)?);
-        next.text += (question.brings)(&next.answers);
-        first_wrong_value(&next.text).map_or(Ok(next), Err)
+        next.text += &(comment(&format!("{}.", question.meaning)) + &lines + (question.brings)(&next.answers));
+        next.first_wrong_value().map_or(Ok(next), Err)
     }
 
-    pub fn finish(self) -> Result<String, String> {
-        let (text, mistakes) = (self.text.clone() + METER, mistakes(&self.text));
-        if mistakes.is_empty() { Ok(text) } else { Err(mistakes) }
+    /// Those that could answer a question about `role`. A car may also charge on a plug.
+    pub fn open_offers(&self, role: Role) -> Vec<&'a Offer> {
+        let offers = self.finder.into_iter().flat_map(|finder| finder.offers.iter());
+        let fits = |offer: &&Offer| offer.role == role || (offer.role, role) == (Role::Plug, Role::Charger);
+        let mut open: Vec<_> =
+            offers.filter(fits).filter(|it| it.entity.is_some() && !self.chosen.contains(it)).collect();
+        open.sort_by_key(|offer| offer.role != role);
+        open
     }
-}
 
-/// A key that is missing, because it has not been asked for yet, is reported on its table's line or on none.
-fn first_wrong_value(text: &str) -> Option<String> {
-    mistakes(text).lines().find_map(|mistake| {
-        let (number, cause) = mistake.strip_prefix(':')?.split_once(": ")?;
-        let line = text.lines().nth(number.parse::<usize>().ok()?.checked_sub(1)?)?;
-        (!line.starts_with('[')).then(|| cause.to_owned())
-    })
-}
-
-/// One on a line, each starting like `:12: `.
-fn mistakes(text: &str) -> String {
-    Config::parse(text, Path::new(""), HashMap::new()).err().map(|mistakes| mistakes.to_string()).unwrap_or_default()
-}
-
-fn value(form: Form, answer: &str) -> Result<String, String> {
-    if answer.contains(char::is_control) {
-        return Err("it holds a control character; type it again".to_owned());
-    }
-    match form {
-        Form::Text => Ok(quoted(answer)),
-        Form::Number => {
-            let number = answer.replace(',', ".").parse().ok().filter(|number: &f64| number.abs() < 1e12);
-            let refusal = || format!("\"{}\" is not a number; write it like 2.4, with no unit", excerpt(answer));
-            number.map(|number| number.to_string()).ok_or_else(refusal)
+    fn device(&mut self, role: Role, answer: &str) -> Result<String, String> {
+        let (wanted, prefix) = (answer.trim_start_matches(FROM_HOME_ASSISTANT), answer.split_once(':').map(|it| it.0));
+        let Some(finder) = self.finder else {
+            let is_entity = wanted != answer || is_entity_id(answer);
+            return if is_entity {
+                Err("an entity needs Home Assistant's address and token".into())
+            } else {
+                on_mqtt(answer)
+            };
+        };
+        let is_preset =
+            |name: &str| finder.offers.iter().flat_map(|it| &it.preset).any(|it| it.eq_ignore_ascii_case(name));
+        if wanted == answer && role != Role::Battery && prefix.is_some_and(|prefix| !is_preset(prefix.trim())) {
+            return on_mqtt(answer);
         }
-        Form::Device => {
-            let types = "tasmota, shelly, shelly-gen1, zigbee2mqtt, go-e, openevse, evcc or mqtt";
-            let refusal = || format!("write the type, a colon and the topic, like tasmota:boiler; the type is {types}");
-            let (family, topic) = answer.split_once(':').ok_or_else(refusal)?;
-            let key = if family.trim().eq_ignore_ascii_case("mqtt") { "command_topic" } else { "topic" };
-            Ok(format!("{{ type = {}, {key} = {} }}", quoted(family.trim()), quoted(topic.trim())))
+        let offer = finder.choose(wanted)?;
+        if (offer.role == Role::Battery) != (role == Role::Battery) {
+            let is = if role == Role::Battery { "is no battery with a preset" } else { "is a battery" };
+            return Err(format!("{} {is}; name another device", offer.label()));
         }
+        let text = offer.note.iter().map(|note| comment(note)).chain([lines(&offer.keys)]).collect();
+        self.chosen.push(offer);
+        Ok(text)
     }
-}
 
-fn quoted(text: &str) -> String {
-    toml::Value::from(text).to_string()
+    /// A key that is missing, because it has not been asked for yet, is reported on its table's line or on none.
+    pub fn first_wrong_value(&self) -> Option<String> {
+        let file = format!("{}:", self.file.display());
+        self.read().err()?.lines().find_map(|mistake| {
+            let (number, cause) = mistake.strip_prefix(&file)?.split_once(": ")?;
+            let line = self.text.lines().nth(number.parse::<usize>().ok()?.checked_sub(1)?)?;
+            (!line.starts_with('[')).then(|| cause.to_owned())
+        })
+    }
+
+    /// The mistakes come one on a line, each starting like `home.toml:12: `.
+    pub fn read(&self) -> Result<Config, String> {
+        Config::parse(&self.text, self.file, HashMap::new()).map_err(|mistakes| mistakes.to_string())
+    }
 }

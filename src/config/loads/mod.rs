@@ -24,7 +24,7 @@ const MOST_LOADS: usize = 50;
 const LONGEST_ID: usize = 40;
 const LONGEST_NAME: usize = 60;
 /// These are topics of the home itself.
-const RESERVED_IDS: [&str; 6] = ["status", "plan", "state", "replan", "critical_peak", "home"];
+pub const RESERVED_IDS: [&str; 6] = ["status", "plan", "state", "replan", "critical_peak", "home"];
 const USUAL_RANK: u32 = 5;
 
 /// What the reader of one kind needs to know of the rest of the load.

@@ -7,6 +7,7 @@ pub mod mock;
 mod registry;
 mod server;
 mod states;
+mod survey;
 #[cfg(test)]
 mod tests;
 
@@ -15,6 +16,7 @@ pub use energy::{Consumer, Dashboard, GridPrice, hourly_energy, hourly_value};
 pub use registry::{Device, Entry, Registry};
 pub use server::Server;
 pub use states::{Changes, State, States, is_entity_id};
+pub use survey::Survey;
 
 /// A larger message ends the connection. The registry of 3,000 entities takes about 2 MB.
 pub const LARGEST_MESSAGE: usize = 32 * 1024 * 1024;

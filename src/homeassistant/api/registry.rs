@@ -23,6 +23,8 @@ pub struct Entry {
     /// Text, but a number in some older integrations.
     pub unique_id: Value,
     pub disabled_by: Option<String>,
+    /// `config` or `diagnostic`; none for what the device is mainly for.
+    pub entity_category: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]

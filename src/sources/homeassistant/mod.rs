@@ -9,7 +9,7 @@ use std::time::Duration;
 use chrono::TimeDelta;
 
 pub use integration::{Integration, Provider};
-pub use sensor::{Sensor, stated_unit};
+pub use sensor::{Sensor, lists_prices, stated_unit};
 
 use super::http::Harvest;
 use super::reading::{Cause, Fault, Reading};

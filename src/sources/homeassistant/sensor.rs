@@ -84,6 +84,12 @@ impl Sensor {
     }
 }
 
+/// Whether its attributes hold prices in a known layout.
+pub fn lists_prices(state: &State) -> bool {
+    let attributes = Value::Object(state.attributes.clone());
+    PRESETS.iter().any(|(_, layout)| fits(layout, &attributes))
+}
+
 fn fits(layout: &Preset, attributes: &Value) -> bool {
     let mut first_rows = layout.lists.iter().filter_map(|name| attributes[name].get(0));
     first_rows.any(|row| [layout.start, layout.value].iter().all(|field| row.get(field).is_some()))
