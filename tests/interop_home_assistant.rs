@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use std::process::Command;
 
 use common::loads::{CAR, PUMP};
-use common::{Client, Home, Mosquitto, Process, assert_has, shared};
+use common::{Client, Home, Mosquitto, Process, assert_has, shared, wait_until};
 use serde_json::Value;
 
 const HOSTILE_NAME: &str = "{{ 1 / 0 }} <b>Car";
@@ -115,13 +115,16 @@ fn real_home_assistant_shows_a_discharging_battery_as_its_energy_dashboard_count
     let broker = Mosquitto::start();
     let battery = "[battery]\ncapacity_kwh = 10\nmax_charge_kw = 5\ndevice = { type = 'victron', portal_id = 'a1' }";
     let home = Home::on(&broker, &format!("{battery}\npower = {{ topic = 'battery/power' }}"));
-    let _daemon = home.start();
-    let probe = home_assistant(&broker, 25, &[]);
-    home.client().publish("battery/power", "-3600");
-    let entities = entities(probe);
+    let (_daemon, inverter) = (home.start(), home.client());
+    wait_until("some energy to be counted", || {
+        inverter.publish("battery/power", "-3600");
+        let states = inverter.heard(0).into_iter().filter(|heard| heard.topic == "wattwhen/state");
+        states.map(|heard| heard.payload.parse::<Value>().unwrap()).any(|it| it["battery"]["discharged_kwh"] != 0.0)
+    });
+    let entities = entities(home_assistant(&broker, 5, &[]));
     let state = |name| entities[format!("sensor.wattwhen_battery_{name}")]["state"].as_str().unwrap().parse::<f64>();
     assert_eq!((state("power"), state("energy_in")), (Ok(3.6), Ok(0.0)));
-    assert!(state("energy_out").unwrap() < 0.1);
+    assert!((0.001..0.2).contains(&state("energy_out").unwrap()));
 }
 
 #[test]
