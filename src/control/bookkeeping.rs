@@ -62,7 +62,9 @@ impl Controller {
     pub(super) fn book_delivery(&mut self, load: &LoadId, delivery: Option<Delivery>) {
         // In a dry run the work is only imagined.
         if let Some(used) = delivery.filter(|_| !self.settings.dry_run) {
-            self.ledger.tallies_mut().of_load_mut(load).add(used.energy);
+            let tally = self.ledger.tallies_mut().of_load_mut(load);
+            tally.add(used.energy);
+            self.unsaved.state |= tally.needs_a_save();
             self.ledger.deliver(used.actual, used.unscheduled, used.energy, &quotes(&self.settings, &self.market));
         }
     }
@@ -88,7 +90,7 @@ impl Controller {
         }
     }
 
-    /// A load that is switched on is saved, and so gets its room then.
+    /// An idle load gets no room, so that a crash adds nothing to its total.
     fn let_tallies_rise(&mut self, until_next_save: TimeDelta) {
         let tallies = self.ledger.tallies_mut();
         for base in self.appliances.iter().map(|appliance| &appliance.base) {
@@ -107,6 +109,8 @@ impl Controller {
         for is_unsaved in loads.chain(self.battery.as_mut().map(|battery| &mut battery.is_unsaved)) {
             self.unsaved.state |= std::mem::take(is_unsaved);
         }
+        let totals = [self.ledger.tallies().charged, self.ledger.tallies().discharged];
+        self.unsaved.state |= self.battery.is_some() && totals.iter().any(|tally| tally.needs_a_save());
         if !self.unsaved.state {
             return;
         }

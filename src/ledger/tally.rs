@@ -7,6 +7,9 @@ use serde::{Deserialize, Serialize};
 use crate::model::device::LoadId;
 use crate::model::units::Kwh;
 
+/// Less than this above the ceiling can wait for the next save.
+const LARGEST_LAG: Kwh = Kwh(0.02);
+
 /// A crash loses what was counted since the last save. So each save stores a ceiling, nothing above it is shown
 /// until the next, and a start goes on from it. What is shown then stands still until the count has caught up.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -28,6 +31,11 @@ impl Tally {
     pub fn allow(&mut self, room: Kwh) {
         self.shown = self.shown.max(self.counted);
         self.ceiling = self.shown.max(self.counted + room);
+    }
+
+    /// It has outgrown its ceiling, as after a start or when a load draws unasked.
+    pub fn needs_a_save(self) -> bool {
+        self.counted > self.ceiling + LARGEST_LAG
     }
 
     /// In whole watt-hours.
