@@ -283,7 +283,7 @@ fn real_trial_proves_each_command_finds_a_wrong_sign_and_puts_all_back() {
     let interrupted = Process::start(&mut home.command(&["try", "car", "--yes"]));
     wait_for_state(&server, "switch.charger", "on");
     interrupted.signal("INT");
-    assert_has(&interrupted.finish().stdout, "It is as it was found.");
+    assert_has(&interrupted.finish().stdout, "It is put back.");
     let found = [("switch.charger", "off"), ("switch.boiler", "off"), ("select.battery_mode", "Self use")];
     for (entity, state) in
         found.into_iter().chain([("number.charger_current", "10"), ("number.battery_setpoint", "700")])

@@ -45,6 +45,7 @@ impl Daemon {
         match news {
             News::Readings { readings, retained } => self.tell(Event::Readings { readings, retained }),
             News::Reachable(subjects, up) => self.tell(Event::Reachable(subjects, up)),
+            News::Restored => {}
             News::Fault(code, words) => self.board.set_fault(code, words),
             News::Warning(warning) => self.noise.warn(warning),
             News::Broker(BrokerNews::Message(message)) => self.take_message(&message),

@@ -20,7 +20,7 @@ pub enum BatteryDevice {
     Victron(victron::System),
     Evcc(evcc::Site),
     Generic(generic::Setpoint),
-    HomeAssistant(Remote),
+    HomeAssistant(Box<Remote>),
 }
 
 impl BatterySpec {

@@ -39,6 +39,8 @@ pub enum News {
     Readings { readings: Vec<(Subject, Reading)>, retained: bool },
     /// It counts only for the subjects that the link owns, and saying it twice does no harm.
     Reachable(Vec<Subject>, bool),
+    /// The answer to [`Order::Restore`], once that is done.
+    Restored,
     /// The words of the fault with this code, or none once it has cleared.
     Fault(&'static str, Option<String>),
     /// For the log, which limits how often it is shown.

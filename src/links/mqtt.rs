@@ -91,7 +91,10 @@ impl Task {
                 biased;
                 order = port.orders.recv() => match order {
                     Some(Order::Send(subject, command)) => self.command(&subject, command),
-                    Some(Order::Restore(subject)) => self.command(&subject, Command::Release),
+                    Some(Order::Restore(subject)) => {
+                        self.command(&subject, Command::Release);
+                        port.tell(News::Restored).await;
+                    }
                     Some(Order::Reconfigure(config)) => {
                         self.reconfigure(&config);
                         port.tell(self.reachable()).await;

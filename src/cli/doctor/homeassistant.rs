@@ -39,7 +39,7 @@ fn findings(config: &Config, folder: &Path, survey: &Survey) -> Vec<(String, Fin
         let values = values(config, &binding, survey, !problems.is_empty());
         let advice = remote.map(|remote| advice(&binding.subject, remote, folder)).unwrap_or_default();
         let findings = values.into_iter().chain(problems.into_iter().map(Finding::Bad)).chain(advice);
-        all.extend(findings.map(|finding| (binding.table(), finding)));
+        all.extend(findings.map(|finding| (binding.subject.table(), finding)));
     }
     let feeds = config.sources.feeds.chains.iter().flat_map(|chain| &chain.feeds);
     let price_entities = feeds.flat_map(|feed| match &feed.origin {

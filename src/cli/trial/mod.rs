@@ -1,6 +1,8 @@
 //! `wattwhen try`
 
 mod steps;
+#[cfg(test)]
+mod tests;
 mod verdict;
 mod watch;
 
@@ -134,9 +136,8 @@ async fn go_through(watch: &mut Watch, candidate: &Candidate, found: &mut Option
 async fn put_back(watch: &mut Watch, candidate: &Candidate, found: Sight) -> Outcome {
     print("Putting everything back…").ok();
     let is_as_found = |now: Sight| found.is_on.is_none() || now.is_on == found.is_on;
-    watch.restore(candidate.way_back(found), candidate.patience(), is_as_found).await;
-    if is_as_found(watch.sight) && watch.is_reachable {
-        print("It is as it was found.")
+    if watch.restore(candidate.way_back(found), candidate.patience(), is_as_found).await {
+        print("It is put back.")
     } else {
         Err(Failure::other("It could not be seen to go back to how it was found; look at the device."))
     }

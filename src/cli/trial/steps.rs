@@ -83,8 +83,9 @@ impl Candidate {
     /// Why it should not be tried just now.
     pub fn obstacle(&self, sight: Sight) -> Option<&'static str> {
         let Self::Load(load) = self else { return None };
-        if load.cycle().is_some() && sight.power.is_some_and(|power| power.abs() > STANDBY) {
-            return Some("it draws power, so a programme may be running; try again when that has ended");
+        let may_draw = sight.power.map_or(load.device.reports_power, |power| power.abs() > STANDBY);
+        if load.cycle().is_some() && may_draw && sight.is_on != Some(false) {
+            return Some("its sensor does not show it idle, so a programme may be running; try again after that");
         }
         (sight.is_plugged_in == Some(false)).then_some("the car is not plugged in")
     }

@@ -41,7 +41,8 @@ pub struct Watch {
     links: Router,
     subject: Subject,
     pub sight: Sight,
-    pub is_reachable: bool,
+    is_reachable: bool,
+    is_restored: bool,
     pub has_complained: bool,
     grid: Option<Kw>,
     battery: Kw,
@@ -69,6 +70,7 @@ impl Watch {
             subject: candidate.subject(),
             sight: Sight::default(),
             is_reachable: false,
+            is_restored: false,
             has_complained: false,
             grid: None,
             battery: Kw::ZERO,
@@ -108,13 +110,15 @@ impl Watch {
         }
     }
 
-    /// Gives `last`, and then has the link undo what is left.
-    pub async fn restore(&mut self, last: Command, patience: Duration, is_back: impl Fn(Sight) -> bool) {
+    /// Gives `last`, and then has the link undo what is left. Returns whether both were seen to work.
+    pub async fn restore(&mut self, last: Command, patience: Duration, is_back: impl Fn(Sight) -> bool) -> bool {
         self.wait_at_most(FIRST_SIGHT_LIMIT, Duration::ZERO, |watch| watch.is_reachable).await;
         self.links.send(self.subject.clone(), last);
         self.wait(patience, |watch| is_back(watch.sight)).await;
+        let is_back = is_back(self.sight);
         self.links.restore(self.subject.clone());
-        self.wait(patience, |watch| is_back(watch.sight)).await;
+        self.wait_at_most(patience, Duration::ZERO, |watch| watch.is_restored).await;
+        is_back && self.is_restored && self.is_reachable
     }
 
     pub async fn shutdown(mut self) {
@@ -151,6 +155,7 @@ impl Watch {
                 readings.into_iter().for_each(|(of, it)| self.note(&of, it, retained))
             }
             News::Reachable(subjects, is_up) if subjects.contains(&self.subject) => self.is_reachable = is_up,
+            News::Restored => self.is_restored = true,
             News::Fault(_, Some(words)) | News::Warning(words) if self.said.insert(words.clone()) => {
                 let is_ours = words.contains(&format!("{}:", self.subject.table())) || words.contains("meter.grid:");
                 self.has_complained |= is_ours;

@@ -11,7 +11,9 @@ const FAMILIES: &[(&str, Reader<BatteryDevice>)] = &[
     ("victron", |table| victron_system(table).map(BatteryDevice::Victron)),
     ("evcc", |table| Some(BatteryDevice::Evcc(load::evcc_site(table)))),
     ("mqtt", read_setpoint),
-    ("homeassistant", |table| homeassistant::read(table, Kind::Battery).map(BatteryDevice::HomeAssistant)),
+    ("homeassistant", |table| {
+        homeassistant::read(table, Kind::Battery).map(Box::new).map(BatteryDevice::HomeAssistant)
+    }),
 ];
 
 /// Reads `device`, which is required, and `soc` and `power`.

@@ -7,7 +7,8 @@ use super::{preset, sensor};
 use crate::config::homeassistant::require_server;
 use crate::config::section::Section;
 use crate::devices::homeassistant::{Action, PLACEHOLDERS, Quantity, Remote, SWITCHES, Verb};
-use crate::devices::input::{Field, Input, Measure, Otherwise, Unit};
+use crate::devices::input::{Field, Input, Measure, Otherwise, Term, Unit};
+use crate::homeassistant::api::is_entity_id;
 use crate::model::device::Pace;
 use crate::text::excerpt;
 
@@ -90,7 +91,8 @@ fn read_load(table: &Section, remote: &mut Remote) {
     let current = read_current(table, &mut remote.inputs);
     let release = actions(table, "release", Kind::Load);
     remote.actions = [(Verb::On, on), (Verb::Off, off), (Verb::Current, current), (Verb::Release, release)].into();
-    remote.inputs.extend(sensor::flag(table, "car_full").map(|term| Input::new(Measure::CarFull, term)));
+    let signs: Vec<_> = table.sections("car_full").iter().map(sensor::yes_or_no).collect();
+    remote.inputs.extend((!signs.is_empty()).then(|| Input::combined(Measure::CarFull, signs)));
     remote.only_while = sensor::flag(table, "only_while");
     if remote.only_while.as_ref().is_some_and(|term| term.field.entity().is_none()) {
         table.complain("only_while", "only_while takes no topic; name an entity");
@@ -98,7 +100,7 @@ fn read_load(table: &Section, remote: &mut Remote) {
 }
 
 /// How one entity is switched on and off, and how it shows that.
-fn by_entity(table: &Section, entity: &str) -> (Action, Action, crate::devices::input::Term) {
+fn by_entity(table: &Section, entity: &str) -> (Action, Action, Term) {
     let (field, domain) = (Field::of_entity(entity), entity.split('.').next().unwrap_or_default());
     let choice = |service, key, on: String, off: String| {
         let action = |option| Action::on(entity, service, Some((key, option)));
@@ -180,7 +182,7 @@ fn action(entry: &Section, device: &Section, kind: Kind) -> Option<Action> {
         let parts =
             name.to_lowercase().split_once('.').map(|(domain, service)| (domain.to_owned(), service.to_owned()));
         parts
-            .filter(|_| crate::homeassistant::api::is_entity_id(&name.to_lowercase()))
+            .filter(|_| is_entity_id(&name.to_lowercase()))
             .ok_or_else(|| "is not an action; write it like \"switch.turn_on\"".to_owned())
     });
     let data = entry.parse("data", |data: Value| match data {

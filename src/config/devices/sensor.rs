@@ -38,12 +38,17 @@ pub fn plugged_in(parent: &Section) -> Option<Input> {
 }
 
 pub fn flag(parent: &Section, key: &str) -> Option<Term> {
-    let table = parent.section(key)?;
+    Some(yes_or_no(&parent.section(key)?))
+}
+
+pub fn yes_or_no(table: &Section) -> Term {
     let (yes, no): (Option<Vec<String>>, Option<Vec<String>>) = (table.get("state_on"), table.get("state_off"));
     // Chargers have many states, so with only those for "plugged in" named, the rest mean "no".
     let otherwise = if yes.is_some() && no.is_none() { Otherwise::No } else { Otherwise::Refuse };
     let (mut yes, mut no) = match otherwise {
         Otherwise::No => (yes.unwrap_or_default(), Vec::new()),
+        // To a charger's integration, "offline" or "disconnected" may be about its cloud.
+        _ if table.has("entity") && yes.is_some() => (yes.unwrap_or_default(), no.unwrap_or_default()),
         _ => with_usual_words(yes.unwrap_or_default(), no.unwrap_or_default()),
     };
     if table.get("invert") == Some(true) {
@@ -52,7 +57,7 @@ pub fn flag(parent: &Section, key: &str) -> Option<Term> {
         }
         std::mem::swap(&mut yes, &mut no);
     }
-    Some(words(field(&table), (yes, no), otherwise))
+    words(field(table), (yes, no), otherwise)
 }
 
 /// One table, or a list of tables whose values are added.

@@ -1,28 +1,17 @@
-//! Each load, meter and battery with its entities, and what has been told of it.
-//!
-//! Home Assistant sends only changes. So each reading is repeated while its entity lives, and the controller can
-//! treat silence alike on every link.
+//! One load, meter or battery with its entities, and what has been told of it.
 
-use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
-use super::commands::{Commander, Rating};
-use super::pulse::Pulse;
+use super::commands::{Commander, Memory};
+use super::lists::{Lists, Rating};
+use super::load::{LoadMemory, Shown};
 use super::sensor::View;
 use super::{Call, Remote};
-use crate::devices::battery::BatteryDevice;
 use crate::devices::input::{Input, Measure};
-use crate::devices::load::Device;
 use crate::devices::meter::USUAL_MAX_POWER;
-use crate::devices::{BatterySpec, DeviceSpec, Meters};
 use crate::homeassistant::api::{Registry, State, States};
 use crate::model::device::{Command, Reading, Subject};
-use crate::model::load::{Battery, Load};
 use crate::model::units::Kw;
-
-const REPEAT: Duration = Duration::from_mins(1);
-/// A grid meter must show a change of this size.
-const NOTABLE: Kw = Kw(0.5);
 
 /// What to tell the controller.
 #[derive(Debug, Default, PartialEq)]
@@ -35,7 +24,7 @@ pub struct Report {
 #[derive(Clone, Debug)]
 pub struct Binding {
     pub subject: Subject,
-    inputs: Vec<Input>,
+    pub(super) inputs: Vec<Input>,
     max_power: Kw,
     /// None for a subject that only has sensors here, or whose device was not found.
     commander: Option<Commander>,
@@ -43,124 +32,30 @@ pub struct Binding {
     lacking: Vec<(String, String)>,
     /// The last reading of each input, and when it was told.
     told: Vec<Option<(Reading, Instant)>>,
+    /// What the controller takes it for; none where that is not known.
     is_online: Option<bool>,
-}
-
-#[derive(Debug, Default)]
-pub struct Bindings {
-    pub all: Vec<Binding>,
-    /// How long the controller believes a reading.
-    life: Duration,
-    pulse: Option<Pulse>,
-}
-
-impl Bindings {
-    pub fn new(
-        loads: &[(Load, DeviceSpec)],
-        meters: &Meters,
-        battery: Option<&(Battery, BatterySpec)>,
-        registry: &Registry,
-        life: Duration,
-    ) -> Self {
-        let loads = loads.iter().map(|(load, spec)| {
-            let inputs =
-                |remote: Remote| DeviceSpec { device: Some(Device::HomeAssistant(remote)), ..spec.clone() }.inputs();
-            let subject = Subject::Load(load.id.clone());
-            match spec.remote() {
-                Some(remote) => Binding::commanding(subject, remote, Rating::of_load(load), registry, inputs),
-                None => Binding::new(subject, spec.inputs(), USUAL_MAX_POWER),
-            }
-        });
-        let battery = battery.map(|(battery, spec)| {
-            let inputs = |remote| BatterySpec { device: BatteryDevice::HomeAssistant(remote), ..spec.clone() }.inputs();
-            match spec.remote() {
-                Some(remote) => {
-                    Binding::commanding(Subject::Battery, remote, Rating::of_battery(battery), registry, inputs)
-                }
-                None => Binding::new(Subject::Battery, spec.inputs(), USUAL_MAX_POWER),
-            }
-        });
-        let meters = [(Subject::Grid, &meters.grid), (Subject::Pv, &meters.pv)].into_iter();
-        let meters = meters
-            .filter_map(|(subject, meter)| meter.as_ref().map(|it| Binding::new(subject, it.inputs(), it.max_power)));
-        let is_used = |it: &Binding| it.commander.is_some() || !it.inputs.is_empty() || !it.lacking.is_empty();
-        Self { all: loads.chain(battery).chain(meters).filter(is_used).collect(), life, pulse: None }
-    }
-
-    /// Keeps what `old` knew of the devices and inputs that are the same.
-    pub fn continue_from(&mut self, old: Self) {
-        for before in old.all {
-            let Some(binding) = self.get_mut(&before.subject) else { continue };
-            if let Some((new, known)) =
-                binding.commander.as_mut().zip(before.commander).filter(|(new, known)| new.is_like(known))
-            {
-                (*new, binding.is_online) = (known, before.is_online);
-            }
-            if binding.inputs == before.inputs {
-                binding.told = before.told;
-                self.pulse = self.pulse.or(old.pulse.filter(|_| before.subject == Subject::Grid));
-            }
-        }
-    }
-
-    /// After a new connection everything is told, and sent, again.
-    pub fn start_afresh(&mut self) {
-        for binding in &mut self.all {
-            binding.told.fill(None);
-            binding.commander.iter_mut().for_each(Commander::forget_sent);
-        }
-    }
-
-    pub fn get_mut(&mut self, subject: &Subject) -> Option<&mut Binding> {
-        self.all.iter_mut().find(|binding| binding.subject == *subject)
-    }
-
-    pub fn entities(&self) -> BTreeSet<&str> {
-        self.all.iter().flat_map(Binding::entities).collect()
-    }
-
-    /// The entities of the grid's power.
-    pub fn grid_entities(&self) -> Vec<&str> {
-        let inputs = self.all.iter().filter(|binding| binding.subject == Subject::Grid).flat_map(|grid| &grid.inputs);
-        inputs.filter(|input| input.measure == Measure::Power).flat_map(Input::entities).collect()
-    }
-
-    pub fn note_grid_report(&mut self, at: Instant) {
-        self.pulse.iter_mut().for_each(|pulse| pulse.note_report_without_change(at));
-    }
-
-    /// What has changed since the last report, or is due again.
-    pub fn report(&mut self, view: View, is_by_person: &dyn Fn(&State) -> bool, now: Instant) -> Report {
-        let (mut report, pulse) = (Report::default(), self.pulse.get_or_insert(Pulse::new(now)));
-        for binding in &mut self.all {
-            let (before, is_grid) = (binding.power(), binding.subject == Subject::Grid);
-            // The fuse guard takes a repeat for a new look at the meter, so a slow meter's own readings come first.
-            let repeat_after = match before {
-                Some(shown) if is_grid && pulse.is_alive(shown, self.life, now) => Some(self.life * 3 / 4),
-                Some(_) if is_grid => None,
-                _ if is_grid => Some(self.life * 3 / 4),
-                _ => Some(REPEAT.min(self.life / 3)),
-            };
-            binding.report(view, is_by_person, repeat_after, now, &mut report);
-            match (before, binding.power()) {
-                (before, after @ Some(_)) if is_grid && before != after => pulse.note_sign(now),
-                (Some(before), Some(after)) if (after - before).abs() > NOTABLE => pulse.note_change_elsewhere(now),
-                _ => {}
-            }
-        }
-        report
-    }
+    /// Its settings are being put back, and nobody has been told yet that they are.
+    is_undoing: bool,
 }
 
 impl Binding {
-    fn new(subject: Subject, mut inputs: Vec<Input>, max_power: Kw) -> Self {
+    pub(super) fn new(subject: Subject, mut inputs: Vec<Input>, max_power: Kw) -> Self {
         inputs.retain(Input::is_of_entities);
         let told = vec![None; inputs.len()];
-        Self { subject, inputs, max_power, commander: None, lacking: Vec::new(), told, is_online: None }
+        Self {
+            subject,
+            inputs,
+            max_power,
+            commander: None,
+            lacking: Vec::new(),
+            told,
+            is_online: Some(true),
+            is_undoing: false,
+        }
     }
 
     /// `inputs` joins those of the device, once it is found, with the household's own sensors.
-    fn commanding(
+    pub(super) fn commanding(
         subject: Subject,
         remote: &Remote,
         rating: Rating,
@@ -170,7 +65,7 @@ impl Binding {
         match remote.found_in(registry) {
             Ok((remote, lacking)) => {
                 let sensing = Self::new(subject, inputs(remote.clone()), USUAL_MAX_POWER);
-                Self { commander: Some(Commander::new(remote, rating)), lacking, ..sensing }
+                Self { commander: Some(Commander::new(Lists { remote, rating })), lacking, ..sensing }
             }
             Err(cause) => {
                 let sensing = Self::new(subject, inputs(Remote::default()), USUAL_MAX_POWER);
@@ -179,20 +74,43 @@ impl Binding {
         }
     }
 
+    pub(super) fn is_used(&self) -> bool {
+        self.commander.is_some() || !self.inputs.is_empty() || !self.lacking.is_empty()
+    }
+
+    pub(super) fn continue_from(&mut self, before: Self) {
+        self.is_online = before.is_online.filter(|is_online| *is_online);
+        if let Some((new, known)) = self.commander.as_mut().zip(before.commander)
+            && new.lists == known.lists
+        {
+            *new = known;
+        }
+        if self.inputs == before.inputs {
+            self.told = before.told;
+        }
+    }
+
+    pub(super) fn start_afresh(&mut self) {
+        self.told.fill(None);
+        self.forget_command();
+    }
+
     pub fn entities(&self) -> impl Iterator<Item = &str> {
-        let remote = self.commander.iter().map(|commander| &commander.remote);
+        let remote = self.commander.iter().map(|commander| &commander.lists.remote);
         let gates = remote.clone().filter_map(|remote| remote.only_while.as_ref()?.field.entity());
         self.inputs.iter().flat_map(Input::entities).chain(remote.flat_map(Remote::targets)).chain(gates)
     }
 
     /// Names its device, whose calls are made one after the other.
     pub fn address(&self) -> String {
-        self.commander.as_ref().map(|commander| commander.remote.address()).unwrap_or_default()
+        self.commander.as_ref().map(|commander| commander.lists.remote.address()).unwrap_or_default()
     }
 
     /// A load whose entities are unavailable is reached, and offline.
     pub fn is_reachable(&self, states: &States) -> bool {
-        self.commander.as_ref().is_some_and(|it| !it.is_battery() || is_any_available(it.remote.targets(), states))
+        self.commander.as_ref().is_some_and(|it| {
+            matches!(it.memory, Memory::Load(_)) || is_any_available(it.lists.remote.targets(), states)
+        })
     }
 
     /// The present value of each input that has one.
@@ -208,26 +126,40 @@ impl Binding {
             }
             return None;
         }
-        let position = self.flag(Measure::Switch, view);
+        let shown = Shown {
+            is_on: self.flag(Measure::Switch, view),
+            is_car_full: self.flag(Measure::CarFull, view) == Some(true),
+        };
         let commander = self.commander.as_mut()?;
-        if commander.remote.only_while.as_ref().is_some_and(|gate| view.flag(gate) != Ok(Some(true))) {
+        if commander.lists.remote.only_while.as_ref().is_some_and(|gate| view.flag(gate) != Ok(Some(true))) {
             return Some(Vec::new());
         }
-        commander.calls(command, position, is_busy, view.states, now)
+        commander.calls(command, shown, is_busy, view.states, now)
     }
 
     /// The calls that put each entity back to what it showed before it was first written.
     pub fn undo(&mut self, states: &States) -> Vec<Call> {
+        self.is_undoing = true;
         self.commander.as_mut().map(|commander| commander.undo(states)).unwrap_or_default()
     }
 
-    pub fn recheck(&mut self, states: &States, now: Instant) -> Vec<Call> {
-        self.commander.as_mut().map(|commander| commander.recheck(states, now)).unwrap_or_default()
+    /// True once, when the entities show that after `undo`.
+    pub fn take_undone(&mut self, states: &States) -> bool {
+        let is_undone = self.is_undoing && self.commander.as_ref().is_some_and(|it| it.is_undone(states));
+        self.is_undoing &= !is_undone;
+        is_undone
     }
 
-    /// How its last calls ended.
-    pub fn set_failure(&mut self, failure: Option<String>) {
-        self.commander.iter_mut().for_each(|commander| commander.failure.clone_from(&failure));
+    /// The calls that repeat a battery's order which does not show. With `is_last` they wait for nothing.
+    pub fn recheck(&mut self, is_last: bool, states: &States, now: Instant) -> Vec<Call> {
+        self.commander.as_mut().map(|commander| commander.recheck(is_last, states, now)).unwrap_or_default()
+    }
+
+    /// Its calls have ended, with this failure or none.
+    pub fn note_outcome(&mut self, failure: Option<String>, now: Instant) {
+        if let Some(commander) = &mut self.commander {
+            commander.note_outcome(failure, now);
+        }
     }
 
     pub fn failure(&self) -> Option<String> {
@@ -239,8 +171,7 @@ impl Binding {
         let of_inputs = self.inputs.iter().filter_map(|input| view.read(input, self.max_power).err());
         // What a car's own numbers take depends on where it is plugged in.
         let has_no_car = self.flag(Measure::PluggedIn, view) == Some(false);
-        let of_actions = self.commander.iter().flat_map(|commander| commander.problems(view.states));
-        let of_actions = of_actions.filter(|problem| !(has_no_car && problem.contains(" takes ")));
+        let of_actions = self.commander.iter().flat_map(|commander| commander.problems(!has_no_car, view.states));
         let explain = |problem: String| {
             let lacking = self.lacking.iter().find(|(name, _)| !name.is_empty() && problem.contains(name.as_str()));
             lacking.map_or(problem, |(_, cause)| cause.clone())
@@ -253,11 +184,6 @@ impl Binding {
         problems
     }
 
-    /// Its place in the configuration.
-    pub fn table(&self) -> String {
-        self.subject.table()
-    }
-
     fn read(&self, input: &Input, view: View) -> Option<Reading> {
         Some(input.measure.reading(view.read(input, self.max_power).ok()??))
     }
@@ -267,11 +193,11 @@ impl Binding {
         Some(view.read(input, self.max_power).ok()?? != 0.0)
     }
 
-    fn power(&self) -> Option<Kw> {
+    pub(super) fn power(&self) -> Option<Kw> {
         self.told.iter().find_map(|told| if let Some((Reading::Power(power), _)) = told { Some(*power) } else { None })
     }
 
-    fn report(
+    pub(super) fn report(
         &mut self,
         view: View,
         is_by_person: &dyn Fn(&State) -> bool,
@@ -281,35 +207,40 @@ impl Binding {
     ) {
         // Many chargers make their switch unavailable while they have no car, or a full one.
         let has_no_car = self.flag(Measure::PluggedIn, view) == Some(false);
-        let is_idle = has_no_car || self.flag(Measure::CarFull, view) == Some(true);
-        let is_online = self.is_device_available(view.states).map(|is_available| is_available || is_idle);
-        if let Some(is_online) = is_online.filter(|it| self.is_online.replace(*it).unwrap_or(true) != *it) {
+        let is_full = self.flag(Measure::CarFull, view) == Some(true);
+        let is_online = self.is_device_available(view, now).map(|is_available| is_available || has_no_car || is_full);
+        if let Some(is_online) = is_online.filter(|it| self.is_online.replace(*it) != Some(*it)) {
             report.fresh.push((self.subject.clone(), Reading::Online(is_online)));
-            self.commander.iter_mut().for_each(Commander::forget_sent);
+            self.forget_command();
         }
         for index in 0..self.inputs.len() {
-            let (input, before) = (&self.inputs[index], self.told[index]);
-            let reading = match (self.read(input, view), &mut self.commander) {
-                (Some(Reading::CurrentLimit(shown)), Some(it)) => Reading::CurrentLimit(it.hear_current(shown)),
-                (Some(reading), _) => reading,
-                (None, _) if input.measure == Measure::Switch && has_no_car => Reading::Switch(false),
-                (None, _) => {
-                    self.told[index] = None;
-                    continue;
-                }
-            };
+            let (measure, before) = (self.inputs[index].measure, self.told[index]);
+            let reading =
+                match (self.read(&self.inputs[index], view), self.commander.as_mut().and_then(Commander::load)) {
+                    (Some(Reading::CurrentLimit(shown)), Some(load)) => Reading::CurrentLimit(load.hear_current(shown)),
+                    // A full car stops by itself, and many chargers then read as off although they would let it charge.
+                    (None | Some(Reading::Switch(false)), Some(load)) if measure == Measure::Switch && is_full => {
+                        Reading::Switch(load.is_wanted_on)
+                    }
+                    (Some(reading), _) => reading,
+                    (None, _) if measure == Measure::Switch && has_no_car => Reading::Switch(false),
+                    (None, _) => {
+                        self.told[index] = None;
+                        continue;
+                    }
+                };
             let is_change = before.is_some_and(|(told, _)| told != reading);
             // A counter that is repeated would seem to leap when it moves at last.
-            let is_counter = matches!(input.measure, Measure::Counter | Measure::ExportCounter);
+            let is_counter = matches!(measure, Measure::Counter | Measure::ExportCounter);
             let is_due = before.is_none_or(|(_, at)| !is_counter && repeat_after.is_some_and(|wait| now >= at + wait));
             if !is_change && !is_due {
                 continue;
             }
             self.told[index] = Some((reading, now));
-            if is_change && input.measure == Measure::PluggedIn {
-                self.commander.iter_mut().for_each(Commander::forget_sent);
+            if is_change && measure == Measure::PluggedIn {
+                self.forget_command();
             }
-            let state = input.entities().next().and_then(|id| view.states.get(id));
+            let state = self.inputs[index].entities().next().and_then(|id| view.states.get(id));
             let (list, reading) = match reading {
                 Reading::Switch(on) if is_change && state.is_some_and(is_by_person) => {
                     (&mut report.fresh, Reading::SwitchedByPerson(on))
@@ -321,12 +252,19 @@ impl Binding {
         }
     }
 
-    /// None for all but a load's device.
-    fn is_device_available(&self, states: &States) -> Option<bool> {
-        let remote = &self.commander.as_ref().filter(|commander| !commander.is_battery())?.remote;
+    /// The device may have lost it: Home Assistant has restarted, or a car has come.
+    fn forget_command(&mut self) {
+        self.commander.iter_mut().filter_map(Commander::load).for_each(LoadMemory::forget_command);
+    }
+
+    /// None for all but a load's device. With no state to read, only a failed call tells of trouble.
+    fn is_device_available(&self, view: View, now: Instant) -> Option<bool> {
+        let Commander { memory: Memory::Load(load), lists, .. } = self.commander.as_ref()? else { return None };
+        let is_there = |id| view.states.get(id).is_some_and(State::is_available);
         Some(match self.inputs.iter().find(|input| input.measure == Measure::Switch) {
-            Some(state) => state.entities().all(|id| states.get(id).is_some_and(State::is_available)),
-            None => is_any_available(remote.targets(), states),
+            // A word that is neither on nor off, such as "offline", tells of trouble too.
+            Some(state) => state.entities().all(is_there) && view.read(state, self.max_power).is_ok(),
+            None => is_any_available(lists.remote.targets(), view.states) && !load.has_just_failed(now),
         })
     }
 }

@@ -57,8 +57,7 @@ impl Call {
 
     /// Whether its entity shows the result. None for an action that leaves no trace, such as a button or a script.
     pub(super) fn is_shown(&self, states: &States) -> Option<bool> {
-        let Action { domain, service, entity, data, .. } = &self.action;
-        let state = states.get(entity.as_ref()?)?;
+        let (Action { domain, service, data, .. }, state) = (&self.action, self.state(states)?);
         if let Some(amount) = self.amount() {
             let step = state.number("step").unwrap_or(1.0) / 2.0;
             let slack = if amount.abs() < ROUNDED_FROM { step } else { step.max(amount.abs() * ROUNDING) };
@@ -74,7 +73,7 @@ impl Call {
 
     /// The call that would bring its entity back to what it shows now, if there is one.
     pub(super) fn opposite(&self, states: &States) -> Option<Self> {
-        let (state, mut action) = (states.get(self.action.entity.as_ref()?)?, self.action.clone());
+        let (state, mut action) = (self.state(states)?, self.action.clone());
         self.is_shown(states).filter(|_| state.is_available() && state.value != "unknown")?;
         match action.data.values_mut().next() {
             Some(value) if self.amount().is_some() => *value = number(state.value.parse().ok()?),
@@ -82,6 +81,15 @@ impl Call {
             None => action.service = format!("turn_{}", state.value),
         }
         Some(Self { action, is_vital: false, clamped: None })
+    }
+
+    pub(super) fn state<'a>(&self, states: &'a States) -> Option<&'a State> {
+        states.get(self.action.entity.as_ref()?)
+    }
+
+    /// Whether it sets a number to less than that shows; none where that cannot be told.
+    pub(super) fn lowers(&self, states: &States) -> Option<bool> {
+        Some(self.amount()? < self.state(states)?.value.parse().ok()?)
     }
 
     /// The number that it sets.

@@ -1,19 +1,25 @@
 //! Devices and sensors that Home Assistant knows: commands to calls of actions, and states to readings.
 
 mod action;
+mod battery;
 mod binding;
+mod bindings;
 mod call;
 mod commands;
+mod lists;
+mod load;
 mod lookup;
 mod pulse;
 mod sensor;
 #[cfg(test)]
 mod tests;
+mod writes;
 
 use std::collections::BTreeMap;
 
 pub use action::{Action, PLACEHOLDERS, Quantity};
-pub use binding::{Binding, Bindings, Report};
+pub use binding::{Binding, Report};
+pub use bindings::Bindings;
 pub use call::Call;
 pub use lookup::Lookup;
 pub use sensor::{SWITCHES, View};

@@ -42,11 +42,14 @@ impl Pulse {
         self.has_missed_a_change |= now > self.last_sign + LATEST_NEWS;
     }
 
-    /// `life` is how long a reading is believed.
-    pub fn is_alive(self, shown: Kw, life: Duration, now: Instant) -> bool {
+    /// `must_import` says that the loads draw more than sun and battery can give. `life` is that of a reading.
+    pub fn is_alive(self, shown: Kw, must_import: bool, life: Duration, now: Instant) -> bool {
         if self.is_regular {
             return now < self.last_sign + life.max(SHORTEST_PATIENCE);
         }
-        shown.abs() < HELD || (!self.has_missed_a_change && now < self.last_sign + LONGEST_STILL)
+        if shown.abs() < HELD {
+            return !must_import || now < self.last_sign + LATEST_NEWS;
+        }
+        !self.has_missed_a_change && now < self.last_sign + LONGEST_STILL
     }
 }

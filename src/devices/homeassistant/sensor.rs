@@ -72,8 +72,8 @@ impl View<'_> {
         let Origin::Entity { id, unit: written } = &term.field.origin else { return Ok(None) };
         let state = find(self.states, id)?;
         let text = match term.field.path.split_first() {
-            _ if !state.is_available() => return Ok(None),
             None => state.value.as_str().into(),
+            Some(_) if !state.is_available() => return Ok(None),
             Some((attribute, keys)) => {
                 let value =
                     state.attributes.get(attribute).and_then(|it| keys.iter().try_fold(it, |it, key| child(it, key)));

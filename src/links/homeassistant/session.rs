@@ -72,6 +72,7 @@ impl Task {
         self.bindings.start_afresh();
         let Err(end) = self.work(&mut session).await;
         if !matches!(end, End::Lost(_)) {
+            self.recheck(true, &mut session);
             session.part().await.ok();
         }
         end
@@ -103,7 +104,10 @@ impl Task {
                 incoming = session.client.next() => self.hear(incoming?, session)?,
             }
             for (subject, failure) in session.errands.advance(&mut session.client, Instant::now()).await? {
-                self.bindings.get_mut(&subject).into_iter().for_each(|binding| binding.set_failure(failure.clone()));
+                self.bindings
+                    .get_mut(&subject)
+                    .into_iter()
+                    .for_each(|binding| binding.note_outcome(failure.clone(), Instant::now()));
             }
         }
     }
@@ -209,18 +213,17 @@ impl Task {
         if !session.is_synced {
             return Ok(());
         }
+        self.recheck(false, session);
         for binding in &mut self.bindings.all {
-            let address = binding.address();
-            if binding.is_reachable(&session.states) && !session.errands.is_busy(&address) {
-                let calls = binding.recheck(&session.states, now);
-                session.errands.add(address, binding.subject.clone(), calls, false, now);
+            if !session.errands.is_busy(&binding.address()) && binding.take_undone(&session.states) {
+                self.port.tell(News::Restored).await;
             }
         }
         self.report(session).await;
         if session.lookups.is_empty() {
             let name = |binding: &Binding| {
                 binding.problems(session.view()).into_iter().map({
-                    let table = binding.table();
+                    let table = binding.subject.table();
                     move |problem| format!("{table}: {problem}.")
                 })
             };
@@ -229,6 +232,16 @@ impl Task {
         self.set_fault(ACTION_FAILED, in_one_text(self.bindings.all.iter().filter_map(Binding::failure).collect()))
             .await;
         Ok(())
+    }
+
+    fn recheck(&mut self, is_last: bool, session: &mut Session) {
+        for binding in &mut self.bindings.all {
+            let (address, now) = (binding.address(), Instant::now());
+            if binding.is_reachable(&session.states) && !session.errands.is_busy(&address) {
+                let calls = binding.recheck(is_last, &session.states, now);
+                session.errands.add(address, binding.subject.clone(), calls, false, now);
+            }
+        }
     }
 
     /// It uses a connection of its own, so that commands go on meanwhile and the large buffer is freed afterwards.
@@ -279,6 +292,7 @@ impl Session {
     /// Makes the calls that are left: in order while there is time, and then all at once.
     async fn part(mut self) -> Result<(), Error> {
         let until = Instant::now() + PARTING_LIMIT;
+        self.errands.advance(&mut self.client, Instant::now()).await?;
         while !self.errands.is_empty() {
             let Ok(incoming) = tokio::time::timeout_at(until.into(), self.client.next()).await else { break };
             self.errands.hear(incoming?);

@@ -141,3 +141,15 @@ async fn a_refused_token_is_a_fault_until_a_reload_brings_the_right_one() {
     assert_eq!(scene.fault(TOKEN_REFUSED).await, None);
     assert_eq!((scene.pump_reading().await, scene.mock.logins()), (Reading::Switch(false), 2));
 }
+
+#[tokio::test]
+async fn a_shutdown_does_not_cancel_a_way_back_that_is_still_waiting() {
+    let mut scene = scene(TOKEN, "us").await;
+    scene.pump_reading().await;
+    let own_logic = BatteryCommand { mode: BatteryMode::SelfConsume, power: Kw::ZERO, grid_target: Kw::ZERO };
+    scene.router.send(Subject::Battery, Command::Battery(own_logic));
+    scene.router.send(Subject::Battery, Command::Release);
+    scene.router.stop_listening();
+    scene.router.shutdown().await;
+    assert_eq!(*scene.calls.lock().unwrap(), ["fails", "hangs", "auto"]);
+}

@@ -1,6 +1,7 @@
 use super::*;
 
 const NOTHING: [&str; 0] = [];
+const AUTO: &str = "select_option select.mode Auto";
 const MODES: &str = r#"
 soc.entity = 'sensor.level'
 [battery.device]
@@ -79,8 +80,8 @@ fn a_button_is_pressed_again_only_if_its_order_may_be_lost() {
     bench.set("button.go", "unknown").set("button.stop", "unknown").command(ON);
     assert_eq!(bench.command(ON), NOTHING);
     bench.bindings.start_afresh();
+    bench.fails = true;
     assert_eq!(bench.command(ON), ["press button.go"]);
-    bench.bindings.all[0].set_failure(Some("no".to_owned()));
     assert_eq!(bench.command(ON), ["press button.go"]);
 
     let mut bench = Bench::new(&car(&format!("{buttons}, lapses_after = '10m'")));
@@ -118,7 +119,7 @@ fn a_power_is_written_in_the_numbers_unit_and_rounded_down_to_its_step() {
 
     let mut in_amps = inverter(&["Auto", "Hold", "Charge"], "A");
     assert!(in_amps.problems().starts_with("number.power is in A"));
-    assert_eq!(in_amps.command(order(BatteryMode::Charge, 2.0)), NOTHING);
+    assert_eq!(in_amps.set("select.mode", "Hold").command(order(BatteryMode::Charge, 2.0)), [AUTO]);
 }
 
 #[test]
@@ -145,4 +146,57 @@ fn a_mode_that_a_person_sets_on_a_released_battery_stays() {
     bench.set("select.mode", "Auto").pass(20).recheck();
     assert_eq!(bench.set("select.mode", "Charge").command(Command::Release), NOTHING);
     assert_eq!(bench.pass(3600).recheck(), NOTHING);
+}
+
+#[test]
+fn a_battery_that_turns_out_to_have_stayed_in_our_forced_mode_is_released_again() {
+    let mut bench = inverter(&["Auto", "Hold", "Charge"], "kW");
+    bench.command(order(BatteryMode::Charge, 3.0));
+    assert_eq!(bench.set("select.mode", "Charge").pass(3600).command(Command::Release), [AUTO]);
+    assert_eq!(bench.set("select.mode", "Auto").pass(21).recheck(), NOTHING);
+    assert_eq!(bench.set("select.mode", "Charge").pass(9).recheck(), [AUTO]);
+}
+
+#[test]
+fn a_release_that_does_not_show_is_written_once_an_hour_however_often_it_is_repeated() {
+    let mut bench = inverter(&["Auto", "Hold", "Charge"], "kW");
+    bench.set("select.mode", "Hold");
+    let writes = (0..24 * 12).map(|_| bench.pass(300).command(Command::Release).len() + bench.recheck().len());
+    assert_eq!(writes.skip(12 * 12).sum::<usize>(), 12);
+    assert_eq!(in_words(&bench.bindings.all[0].recheck(true, &bench.states, bench.now)), [AUTO]);
+}
+
+#[test]
+fn a_batterys_failure_clears_once_its_order_shows() {
+    let mut bench = inverter(&["Auto", "Hold", "Charge"], "kW");
+    bench.fails = true;
+    bench.set("select.mode", "Hold").command(Command::Release);
+    assert!(bench.bindings.all[0].failure().is_some());
+    bench.set("select.mode", "Auto").pass(20).recheck();
+    assert_eq!(bench.bindings.all[0].failure(), None);
+}
+
+#[test]
+fn a_failed_stop_is_repeated_although_the_switch_still_shows_off() {
+    let mut bench = charger(6, 16);
+    bench.command(ON);
+    bench.fails = true;
+    assert_eq!([bench.command(Command::Off), bench.command(Command::Off)], [["turn_off switch.it"]; 2]);
+}
+
+#[test]
+fn a_start_waits_for_its_current_only_if_that_is_lower() {
+    let is_vital = |amps| {
+        let mut bench = charger(6, 16);
+        let view = View { states: &bench.states, degrees: "" };
+        bench.bindings.all[0].calls(on_at(amps), false, view, bench.now).unwrap()[0].is_vital
+    };
+    assert_eq!([6.0, 16.0].map(is_vital), [true, false]);
+}
+
+#[test]
+fn a_switch_and_a_current_that_lapse_are_written_again() {
+    let mut bench = Bench::new(&car("entity = 'switch.it', current = 'number.amps', lapses_after = '10m'"));
+    let first = bench.set("switch.it", "off").set("number.amps", "16").command(on_at(8.0));
+    assert_eq!(bench.set("switch.it", "on").set("number.amps", "8").command(on_at(8.0)), first);
 }

@@ -1,6 +1,7 @@
 //! A configuration's bindings, against states that the test sets.
 
 mod commands;
+mod nights;
 mod presets;
 mod readings;
 
@@ -21,6 +22,8 @@ struct Bench {
     bindings: Bindings,
     states: States,
     now: Instant,
+    /// Whether calls fail.
+    fails: bool,
 }
 
 fn heater(keys: &str) -> String {
@@ -59,7 +62,7 @@ impl Bench {
 
     fn with_registry(text: &str, registry: &Registry) -> Self {
         let bindings = Config::example(&format!("{text}\n{SERVER}")).bindings(registry);
-        Self { bindings, states: States::default(), now: Instant::now() }
+        Self { bindings, states: States::default(), now: Instant::now(), fails: false }
     }
 
     fn add(&mut self, id: &str, state: &str, attributes: Value) -> &mut Self {
@@ -92,11 +95,20 @@ impl Bench {
     /// To the first device.
     fn command(&mut self, command: Command) -> Vec<String> {
         let view = View { states: &self.states, degrees: "°F" };
-        in_words(&self.bindings.all[0].calls(command, false, view, self.now).unwrap_or_default())
+        let calls = self.bindings.all[0].calls(command, false, view, self.now);
+        self.make(&calls.unwrap_or_default())
+    }
+
+    fn make(&mut self, calls: &[Call]) -> Vec<String> {
+        if !calls.is_empty() {
+            self.bindings.all[0].note_outcome(self.fails.then(|| "it failed".to_owned()), self.now);
+        }
+        in_words(calls)
     }
 
     fn recheck(&mut self) -> Vec<String> {
-        in_words(&self.bindings.all[0].recheck(&self.states, self.now))
+        let calls = self.bindings.all[0].recheck(false, &self.states, self.now);
+        self.make(&calls)
     }
 
     fn problems(&self) -> String {

@@ -11,7 +11,7 @@ use crate::model::units::Percent;
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
-fn make(id: &str) -> Value {
+pub fn make(id: &str) -> Value {
     serde_json::from_str(&std::fs::read_to_string(format!("{ROOT}/tests/makes/{id}.json")).unwrap()).unwrap()
 }
 
@@ -19,7 +19,7 @@ fn list(value: &Value) -> &[Value] {
     value.as_array().map_or(&[], Vec::as_slice)
 }
 
-fn registry(make: &Value) -> Registry {
+pub fn registry(make: &Value) -> Registry {
     let entry = |entity: &Value| Entry {
         device_id: entity["device"].as_str().map(str::to_owned),
         config_entry_id: entity["device"].as_str().map(|_| "entry".to_owned()),
@@ -31,7 +31,7 @@ fn registry(make: &Value) -> Registry {
     }
 }
 
-fn bench(text: &str, make: &Value, registry: &Registry) -> Bench {
+pub fn bench(text: &str, make: &Value, registry: &Registry) -> Bench {
     let mut bench = Bench::with_registry(text, registry);
     for entity in list(&make["entities"]) {
         bench.add(

@@ -110,3 +110,14 @@ fn a_query_is_answered_from_what_is_known() {
     bench.set("switch.it", "off").report();
     assert_eq!((bench.command(Command::Query), bench.readings()), (vec![], vec![Reading::Switch(false)]));
 }
+
+#[test]
+fn a_grid_meter_at_zero_is_dead_once_the_loads_draw_more_than_sun_and_battery_give() {
+    let minutes = |sun| {
+        let heater = heater("power.entity = 'sensor.it'\ndevice = { type = 'mqtt', command_topic = 'it' }");
+        let mut bench = Bench::new(&format!("{GRID}[meter.pv]\npower.entity = 'sensor.pv'\n{heater}"));
+        bench.measure("sensor.grid", "0", "W").measure("sensor.pv", sun, "kW").measure("sensor.it", "2", "kW").report();
+        minutes_believed(&mut bench)
+    };
+    assert_eq!(["0", "2.5"].map(minutes), [0, 24 * 60]);
+}
