@@ -1,6 +1,7 @@
 //! The link to the devices and sensors that Home Assistant knows.
 
 mod errands;
+mod meter_reports;
 mod session;
 #[cfg(test)]
 mod tests;

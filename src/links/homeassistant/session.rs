@@ -7,7 +7,7 @@ use tokio::task::JoinSet;
 use tokio::time::{MissedTickBehavior, sleep_until, timeout};
 
 use super::errands::Errands;
-use super::{ACTION_FAILED, ENTITY_WRONG, End, Task};
+use super::{ACTION_FAILED, ENTITY_WRONG, End, Task, meter_reports};
 use crate::devices::homeassistant::{Binding, Report, View};
 use crate::homeassistant::api::{Changes, Client, Error, Incoming, Registry, Server, States};
 use crate::links::{News, Order};
@@ -161,7 +161,9 @@ impl Task {
         if let Some(command) = States::subscription(entities.iter().map(String::as_str)) {
             session.subscription = Some(session.client.send(command).await?);
         }
-        if let Some(command) = report_ages(&self.bindings.grid_entities(), &session.client.installation.version) {
+        if let Some(command) =
+            meter_reports::subscription(&self.bindings.grid_entities(), &session.client.installation.version)
+        {
             session.reports = Some(session.client.send(command).await?);
         }
         (session.followed, session.is_synced) = (Some(entities), session.subscription.is_none());
@@ -181,7 +183,8 @@ impl Task {
             }
             false if id == session.subscription => incoming.read::<Value>().map(drop)?,
             true if id == session.reports => {
-                let ages = incoming.read::<Value>().ok().and_then(|event| unchanged_report_age(&event["result"]));
+                let ages =
+                    incoming.read::<Value>().ok().and_then(|event| meter_reports::age_of_unchanged(&event["result"]));
                 ages.and_then(|age| now.checked_sub(age)).into_iter().for_each(|at| self.bindings.note_grid_report(at));
             }
             true if id == session.registry_events => {
@@ -305,22 +308,6 @@ impl Session {
         }
         Ok(())
     }
-}
-
-/// A subscription to the time now, and to when these entities last reported and last changed. Only a template
-/// tells of a report that changes nothing, and only since release 2024.4.
-fn report_ages(entities: &[&str], version: &str) -> Option<Value> {
-    let release: Vec<u32> = version.split('.').take(2).map_while(|part| part.parse().ok()).collect();
-    let times = |field| format!("expand({entities:?}) | map(attribute='{field}') | map('as_timestamp') | list");
-    let template = format!("{{{{ [[now().timestamp()], {}, {}] }}}}", times("last_reported"), times("last_updated"));
-    (!entities.is_empty() && release >= vec![2024, 4]).then(|| json!({"type": "render_template", "template": template}))
-}
-
-/// How long ago the last report was, if it changed nothing.
-fn unchanged_report_age(times: &Value) -> Option<Duration> {
-    let latest = |index: usize| times[index].as_array()?.iter().filter_map(Value::as_f64).reduce(f64::max);
-    let (now, reported, changed) = (latest(0)?, latest(1)?, latest(2)?);
-    Duration::try_from_secs_f64((now - reported).max(0.0)).ok().filter(|_| reported > changed + 1.0)
 }
 
 fn in_one_text(mut problems: Vec<String>) -> Option<String> {
