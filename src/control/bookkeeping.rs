@@ -97,9 +97,11 @@ impl Controller {
             let most = if base.order.runs() { base.load.highest_power().max(base.draw) } else { base.draw };
             tallies.of_load_mut(&base.load.id).allow(most * until_next_save);
         }
-        if let Some(battery) = self.settings.battery {
-            tallies.charged.allow(battery.max_charge * until_next_save);
-            tallies.discharged.allow(battery.max_discharge * until_next_save);
+        if let Some(battery) = &self.battery {
+            // Left to itself, it may exceed the configured power.
+            let power = battery.power.get().unwrap_or_default();
+            tallies.charged.allow(battery.settings.max_charge.max(power) * until_next_save);
+            tallies.discharged.allow(battery.settings.max_discharge.max(-power) * until_next_save);
         }
     }
 
@@ -130,5 +132,34 @@ impl Controller {
             forecast: unsaved.forecast.then(|| self.forecaster.state().clone()),
         };
         actions.insert(0, Action::Save(Box::new(checkpoint)));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Config;
+    use crate::control::{Event, Recalled};
+    use crate::model::time::at;
+
+    /// In four hours, of a battery that is configured with 1 kW.
+    fn saves(power: Kw) -> usize {
+        let config = Config::example(
+            "[homeassistant]\nurl = 'ha'\ntoken = 't'\n[battery]\ncapacity_kwh = 30\nmax_charge_kw = 1\n\
+             device = { type = 'homeassistant', preset = 'huawei' }\npower.entity = 'sensor.power'",
+        );
+        let start = at("2026-06-01T08:00:00Z");
+        let mut controller = Controller::new(config.settings(), Recalled::default(), start);
+        let actions = (0..4 * 720).flat_map(|step| {
+            let readings = vec![(Subject::Battery, Reading::Power(power))];
+            controller.handle(start + TimeDelta::seconds(5 * step), Event::Readings { readings, retained: false })
+        });
+        actions.filter(|action| matches!(action, Action::Save(_))).count()
+    }
+
+    #[test]
+    fn a_battery_that_is_stronger_than_configured_causes_no_more_saves() {
+        let [usual, charging, discharging] = [0.9, 5.0, -5.0].map(|power| saves(Kw(power)));
+        assert!(charging.max(discharging) <= usual + 1, "{usual}, {charging}, {discharging}");
     }
 }
