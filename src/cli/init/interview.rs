@@ -179,4 +179,11 @@ mod tests {
     fn answers_that_end_early_make_no_file() {
         assert_eq!(answer(&["Europe/Vienna", "EUR"]).unwrap_err().status(), 2);
     }
+
+    #[test]
+    fn a_price_that_was_not_asked_for_is_named() {
+        let mut home = Home::with_makes(&[]);
+        home.dashboard(json!([{"type": "grid", "number_energy_price": 0.27}]));
+        assert!(Known::new(&home.finder(), &Answers::new(), true).notes.concat().contains("price of 0.27 is taken"));
+    }
 }

@@ -53,9 +53,18 @@ impl Known {
                 ("flat".to_owned(), Some(price))
             }
         };
-        if price.is_none() && !can_ask && !flags.contains_key("add-per-kwh") {
-            let text = "Compare `wattwhen fetch` with your bill; add_per_kwh and vat_percent add what the prices lack.";
-            self.notes.push(text.to_owned());
+        if !self.has_placeholder_price && !flags.contains_key("price") && !flags.contains_key("prices") {
+            self.notes.push(match price {
+                Some(price) => format!(
+                    "The fixed price of {price} is taken from the Energy dashboard. \
+                     If yours changes with the hour, run init again with --prices."
+                ),
+                None => format!(
+                    "The prices are taken from {}. Compare `wattwhen fetch` with your bill; \
+                     add_per_kwh and vat_percent must add only what they lack.",
+                    source.trim_start_matches(FROM_HOME_ASSISTANT)
+                ),
+            });
         }
         self.set("prices", Some(source));
         self.set("price", price);
