@@ -4,11 +4,17 @@ use chrono::TimeDelta;
 use chrono_tz::Tz;
 use serde::Serialize;
 
+use crate::config::Config;
 use crate::homeassistant::history::{Role, Statistic, Usage};
 use crate::model::calendar::local_date;
 use crate::model::time::{Span, Time};
 use crate::model::units::Kwh;
 use crate::sources;
+
+const NO_EXPORT: &str =
+    "The dashboard has solar but no export, so sun that was fed in counts as base load; add Return to grid there.";
+const NO_BATTERY: &str =
+    "The configuration has no [battery], so the figures are those of this home without its battery.";
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Provenance {
@@ -19,6 +25,8 @@ pub struct Provenance {
     statistics: Vec<Statistic>,
     base_kwh: Kwh,
     unlisted_loads: Vec<String>,
+    /// Where the home that is simulated differs from the one that was measured.
+    caveats: Vec<&'static str>,
     /// None for a flat or time-of-use tariff.
     prices: Vec<PriceOrigin>,
 }
@@ -35,10 +43,17 @@ pub struct PriceOrigin {
 }
 
 impl Provenance {
-    pub fn new(usage: Usage, span: Span, prices: Vec<PriceOrigin>) -> Self {
+    pub fn new(usage: Usage, config: &Config, span: Span, prices: Vec<PriceOrigin>) -> Self {
         let Usage { hours, statistics, unlisted_loads } = usage;
         let base_kwh = hours.points().iter().map(|hour| hour.value.base * hour.span().length()).sum();
-        Self { span, hours: hours.points().len(), statistics, base_kwh, unlisted_loads, prices }
+        let unlisted_loads = unlisted_loads.into_iter().map(|load| load.name).collect();
+        let has = |role| statistics.iter().any(|statistic| statistic.role == role && statistic.since.is_some());
+        let caveats = [
+            (has(Role::Pv) && !has(Role::Export)).then_some(NO_EXPORT),
+            (has(Role::BatteryOut) && config.battery.is_none()).then_some(NO_BATTERY),
+        ];
+        let caveats = caveats.into_iter().flatten().collect();
+        Self { span, hours: hours.points().len(), statistics, base_kwh, unlisted_loads, caveats, prices }
     }
 
     pub fn lines(&self, zone: Tz) -> Vec<String> {
@@ -51,7 +66,10 @@ impl Provenance {
                 Some(since) if since > first => format!(", since {since}"),
                 Some(_) => String::new(),
             };
-            format!("{}: {:.0} kWh ({}{extent})", label(statistic), statistic.kwh.0, statistic.id)
+            let ended = statistic.until.map(date).filter(|until| *until < last);
+            let end: String =
+                ended.iter().map(|until| format!(", which ends on {until} and then counts as zero")).collect();
+            format!("{}: {:.0} kWh ({}{extent}{end})", label(statistic), statistic.kwh.0, statistic.id)
         });
         let base = format!("Left as base load: {:.0} kWh", self.base_kwh.0);
         let unlisted = self.unlisted_loads.iter().map(|name| {
@@ -66,7 +84,8 @@ impl Provenance {
                 .into_iter()
                 .chain(shortfall.clone())
         });
-        [heading].into_iter().chain(statistics).chain([base]).chain(unlisted).chain(prices).collect()
+        let caveats = self.caveats.iter().map(|caveat| (*caveat).to_owned());
+        [heading].into_iter().chain(statistics).chain([base]).chain(unlisted).chain(caveats).chain(prices).collect()
     }
 }
 

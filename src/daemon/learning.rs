@@ -12,8 +12,9 @@ use crate::control::{Controller, Event};
 use crate::forecast::Observation;
 use crate::homeassistant::api::{Client, Dashboard, Error};
 use crate::homeassistant::history::{Hour, Usage};
-use crate::model::series::Point;
+use crate::model::series::{Point, Series};
 use crate::model::time::{Span, Time};
+use crate::model::units::Kw;
 
 /// The forecasts forget what is older.
 const LOOK_BACK: TimeDelta = TimeDelta::days(28);
@@ -68,16 +69,28 @@ pub async fn history(config: &Config, now: Time) -> Result<Option<Event>, Error>
     }
     tracing::info!("learned from {} hours of Home Assistant's statistics", usage.hours.points().len());
     if !usage.unlisted_loads.is_empty() {
-        let names = usage.unlisted_loads.join(", ");
+        let names = usage.unlisted_loads.iter().map(|load| load.name.as_str()).collect::<Vec<_>>().join(", ");
         tracing::info!("not in the Energy dashboard, and so part of the base load for the first days: {names}");
     }
+    let hours = config.home.import_limit.map_or_else(|| usage.hours.clone(), |limit| leaving_room(&usage, limit));
     // Sun that wattwhen neither measures nor forecasts is part of its base load.
     let observation = |point: &Point<Hour>| Observation {
         span: point.span(),
         grid_less_loads: point.value.base - point.value.pv.unwrap_or_default(),
         pv: point.value.pv.filter(|_| expects_sun),
     };
-    Ok(Some(Event::History(usage.hours.points().iter().map(observation).collect())))
+    Ok(Some(Event::History(hours.points().iter().map(observation).collect())))
+}
+
+/// A load's own past must not take its room under the limit, so an hour that would leave it none counts as a quiet one.
+fn leaving_room(usage: &Usage, limit: Kw) -> Series<Hour> {
+    let unlisted: Kw = usage.unlisted_loads.iter().map(|load| load.power).sum();
+    // A load that is configured only later is in this past too. With half the limit free, it fits beside itself.
+    let room = unlisted.max(limit * 0.5);
+    let mut bases: Vec<_> = usage.hours.points().iter().map(|point| point.value.base).collect();
+    bases.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let quiet = bases.get(bases.len() / 4).copied().unwrap_or_default();
+    usage.hours.map(|hour| if hour.base + room > limit { Hour { base: hour.base.min(quiet), ..hour } } else { hour })
 }
 
 #[cfg(test)]
@@ -87,7 +100,7 @@ mod tests {
     use super::*;
     use crate::control::{Action, Recalled};
     use crate::homeassistant::api::mock::{Mock, TOKEN, failure};
-    use crate::homeassistant::history::tests::answer;
+    use crate::homeassistant::history::tests::{answer, hour};
     use crate::model::time::SlotLength;
 
     fn start(mock: &Mock, recalled: Recalled) -> (Controller, Learning) {
@@ -120,5 +133,18 @@ mod tests {
     async fn a_home_with_no_dashboard_is_asked_once() {
         let mock = Mock::start(|_| vec![failure("not_found", "No prefs")]).await;
         assert!(start(&mock, Recalled::default()).1.next().await.is_none() && mock.logins() == 1);
+    }
+
+    #[tokio::test]
+    async fn the_past_of_a_car_that_the_dashboard_does_not_list_leaves_it_room_under_the_limit() {
+        let mock = Mock::start(|command| answer(command, hour(0), &[("in", vec![7.8, 3.0, 0.4, 0.4, 1.5])])).await;
+        let home = format!("[home]\ntimezone = 'UTC'\nimport_limit_kw = 9\n[homeassistant]\nurl = '{}'", mock.url);
+        let car = "[loads.car]\nkind = 'ev'\npower_kw = 7.4\nenergy_kwh = 20\nwindow = '00:00-05:00'\n\
+                   device = { type = 'tasmota', topic = 'car' }";
+        for (loads, expected) in [(car, [0.4, 0.4, 0.4, 0.4, 1.5]), ("", [0.4, 3.0, 0.4, 0.4, 1.5])] {
+            let config = Config::example(&format!("{home}\ntoken = '{TOKEN}'\n{loads}"));
+            let Ok(Some(Event::History(hours))) = history(&config, hour(5)).await else { panic!("nothing is learned") };
+            assert_eq!(hours.iter().map(|it| it.grid_less_loads.0).collect::<Vec<_>>(), expected);
+        }
     }
 }

@@ -6,7 +6,7 @@ use super::{Bundle, Inputs};
 use crate::backtest::provenance::{PriceOrigin, Provenance};
 use crate::backtest::track::Track;
 use crate::config::Config;
-use crate::homeassistant::api::{Changes, Client, Dashboard, Error, GridPrice, States, hourly_value};
+use crate::homeassistant::api::{Changes, Client, Dashboard, Error, GridPrice, Registry, States, hourly_value};
 use crate::homeassistant::history::Usage;
 use crate::ledger::ALL_TIME;
 use crate::model::calendar::{local_date, midnight};
@@ -15,8 +15,8 @@ use crate::model::series::Series;
 use crate::model::tariff::Basis;
 use crate::model::time::{Span, Time};
 use crate::model::units::Price;
-use crate::sources::homeassistant::stated_unit;
-use crate::sources::{Fetcher, Role};
+use crate::sources::homeassistant::{Provider, Source, stated_unit};
+use crate::sources::{Fetcher, Origin, Role};
 use crate::store::Store;
 
 const YEAR: TimeDelta = TimeDelta::days(365);
@@ -34,29 +34,34 @@ pub async fn read(inputs: &Inputs, config: &Config, wanted: Span, now: Time) -> 
         let mut client = Client::connect(server).await?;
         let dashboard = Dashboard::fetch(&mut client).await?;
         let usage = Usage::fetch(&mut client, &dashboard, config, span).await?;
-        let import = billed(&mut client, &dashboard.import_prices, config, span).await?;
-        Ok::<_, Error>((usage, import, billed(&mut client, &dashboard.export_prices, config, span).await?))
+        let import = on_dashboard(&mut client, &dashboard.import_prices, config, Role::Import, span).await?;
+        let export = on_dashboard(&mut client, &dashboard.export_prices, config, Role::Export, span).await?;
+        Ok::<_, Error>((usage, import, export))
     };
-    let (usage, billed_import, billed_export) = recorded.await.map_err(|error| error.to_string())?;
+    let (usage, import, export) = recorded.await.map_err(|error| error.to_string())?;
     let span = usage.span().ok_or(match usage.statistics.first() {
         None => "Home Assistant's Energy dashboard has no grid consumption; \
                  set it up under Settings, Dashboards, Energy, and try again in some days"
             .to_owned(),
         Some(import) => {
-            format!("Home Assistant has no statistics of {} for these days; check --from and --to, or wait", import.id)
+            format!(
+                "Home Assistant has no hourly statistics of {} for these days; \
+                 check --from and --to, and that it counts at least every hour",
+                import.id
+            )
         }
     })?;
 
     let (mut bundle, mut origins, tariffs) = (Bundle::default(), Vec::new(), &config.sources.tariffs);
     if tariffs.import.basis == Basis::Market && inputs.prices.is_none() {
         // A feed-in that follows the exchange cannot be worked out from the bill.
-        let billed = billed_import.filter(|_| tariffs.export.basis != Basis::ImportMarket);
-        let (origin, track) = prices(config, Role::Import, billed, span, now).await?;
+        let import = import.filter(|it| !it.is_billed || tariffs.export.basis != Basis::ImportMarket);
+        let (origin, track) = prices(config, Role::Import, import, span, now).await?;
         *(if origin.is_billed { &mut bundle.import } else { &mut bundle.import_market }) = Some(track);
         origins.push(origin);
     }
     if tariffs.export.basis == Basis::Market && inputs.export_prices.is_none() {
-        let (origin, track) = prices(config, Role::Export, billed_export, span, now).await?;
+        let (origin, track) = prices(config, Role::Export, export, span, now).await?;
         *(if origin.is_billed { &mut bundle.export } else { &mut bundle.export_market }) = Some(track);
         origins.push(origin);
     }
@@ -64,20 +69,25 @@ pub async fn read(inputs: &Inputs, config: &Config, wanted: Span, now: Time) -> 
     Ok(Bundle {
         base: Some(Track::of(&usage.hours, |hour| Some(hour.base.0))),
         pv: has_pv.then(|| Track::of(&usage.hours, |hour| Some(hour.pv?.0))),
-        provenance: Some(Provenance::new(usage, span, origins)),
+        provenance: Some(Provenance::new(usage, config, span, origins)),
         ..bundle
     })
 }
 
-/// The entity that the dashboard takes the price from, and its hourly means.
-type Billed = (String, Series<Price>);
+/// The entity that the dashboard takes the price from.
+struct Recorded {
+    id: String,
+    hourly_means: Series<Price>,
+    is_billed: bool,
+}
 
-async fn billed(
+async fn on_dashboard(
     client: &mut Client,
     prices: &[GridPrice],
     config: &Config,
+    role: Role,
     span: Span,
-) -> Result<Option<Billed>, Error> {
+) -> Result<Option<Recorded>, Error> {
     let Some(first @ GridPrice::Entity(id)) = prices.first() else { return Ok(None) };
     let is_the_only = prices.iter().all(|price| price == first);
     let Some(subscription) = States::subscription([id.as_str()]).filter(|_| is_the_only) else { return Ok(None) };
@@ -89,14 +99,31 @@ async fn billed(
     };
     let means = hourly_value(client, id, span).await?.map(|value| Price(value / measure.divisor(1.0)));
     let plausible = means.points().iter().filter(|point| point.value.abs() <= highest_price(own));
-    Ok(Some((id.clone(), plausible.copied().collect())))
+    let is_billed = !shows_the_source(client, id, config, role).await?;
+    Ok(Some(Recorded { id: id.clone(), hourly_means: plausible.copied().collect(), is_billed }))
+}
+
+/// Whether the entity has the very figures to which the daemon adds the configured fees.
+async fn shows_the_source(client: &mut Client, id: &str, config: &Config, role: Role) -> Result<bool, Error> {
+    let chain = config.sources.feeds.chains.iter().find(|chain| chain.role == role);
+    Ok(match chain.and_then(|chain| chain.feeds.first()).map(|feed| &feed.origin) {
+        Some(Origin::HomeAssistant(Source::Sensor(sensor))) => sensor.entities.iter().any(|entity| entity == id),
+        // The sensors of the Dutch integrations include VAT, which is left out of what they are asked for.
+        Some(Origin::HomeAssistant(Source::Integration(it)))
+            if !matches!(it.provider, Provider::EnergyZero | Provider::EasyEnergy) =>
+        {
+            let registry = Registry::fetch(client).await?;
+            registry.entries.iter().any(|entry| entry.entity_id == id && entry.platform == it.provider.domain())
+        }
+        _ => false,
+    })
 }
 
 /// The source's own past prices, unless the dashboard's reach further back.
 async fn prices(
     config: &Config,
     role: Role,
-    billed: Option<Billed>,
+    recorded: Option<Recorded>,
     span: Span,
     now: Time,
 ) -> Result<(PriceOrigin, Track), String> {
@@ -106,8 +133,8 @@ async fn prices(
     let is_longer = |series: &Series<Price>| {
         since(series).is_some_and(|start| since(&past.series).is_none_or(|market| start + DAY < market))
     };
-    let (source, series, is_billed) = match billed {
-        Some((id, series)) if is_longer(&series) => (id, series, true),
+    let (source, series, is_billed) = match recorded {
+        Some(it) if is_longer(&it.hourly_means) => (it.id, it.hourly_means, it.is_billed),
         _ => (past.names.join(" and "), past.series, false),
     };
     let (table, option) = if role == Role::Import { ("import", "--prices") } else { ("export", "--export-prices") };
@@ -138,6 +165,7 @@ mod tests {
             "energy/get_prefs" => vec![result(json!({"energy_sources": [
                 {"type": "grid", "stat_energy_from": "sensor.in", "entity_energy_price": "sensor.price"},
             ]}))],
+            "config/entity_registry/list" => vec![result(json!([{"entity_id": "sensor.price", "platform": "tibber"}]))],
             "subscribe_entities" => {
                 vec![
                     result(Value::Null),
@@ -166,7 +194,7 @@ mod tests {
 
     #[tokio::test]
     async fn past_prices_come_from_a_fallback_with_fees_or_else_from_the_dashboard_without() {
-        let sensor = "source = 'homeassistant'\nentity = 'sensor.price'\n";
+        let sensor = "source = 'homeassistant'\nentity = 'sensor.other'\n";
         let with_fallback = format!("{sensor}[[tariff.import.fallback]]\nsource = 'csv'\npath = 'FILE'\n");
         assert_eq!(last_price(&history(&with_fallback, 96).await.unwrap()), 15.0);
         assert_eq!(last_price(&history(&with_fallback, 24).await.unwrap()), 30.0);
@@ -174,5 +202,24 @@ mod tests {
         let short = history(&format!("{with_fallback}{follows}"), 24).await.unwrap();
         assert!(short.provenance.unwrap().lines(chrono_tz::UTC).concat().contains("There are no earlier ones"));
         assert!(history(&format!("{sensor}{follows}"), 0).await.unwrap_err().ends_with("give --prices FILE COLUMN"));
+    }
+
+    #[tokio::test]
+    async fn the_dashboards_price_gets_the_fees_where_it_is_the_configured_sources_own() {
+        for source in ["entity = 'sensor.price'", "integration = 'tibber'"] {
+            assert_eq!(last_price(&history(&format!("source = 'homeassistant'\n{source}"), 0).await.unwrap()), 35.0);
+        }
+    }
+
+    #[tokio::test]
+    async fn a_counter_that_ends_a_missing_export_and_a_battery_that_is_left_out_are_named() {
+        let counters = [("in", vec![1.0; 96]), ("pv", vec![1.0; 30]), ("discharge", vec![0.5; 96])];
+        let mock = Mock::start(move |command| answer(command, hour(0), &counters)).await;
+        let config = Config::example(&format!("[homeassistant]\nurl = '{}'\ntoken = '{TOKEN}'", mock.url));
+        let bundle = read(&Inputs::default(), &config, ALL_TIME, hour(200)).await.unwrap();
+        let text = bundle.provenance.unwrap().lines(chrono_tz::UTC).concat();
+        for part in ["(sensor.in)", "(sensor.pv, which ends on 2026-06-02", "but no export", "without its battery"] {
+            assert!(text.contains(part), "{part} is missing from {text}");
+        }
     }
 }

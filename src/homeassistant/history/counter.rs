@@ -39,6 +39,10 @@ impl Counter {
         self.0.points().first().map(|point| point.start)
     }
 
+    pub fn until(&self) -> Option<Time> {
+        self.0.end()
+    }
+
     /// Those that are not in doubt.
     pub fn hours(&self) -> impl Iterator<Item = Span> {
         self.0.points().iter().filter(|point| point.value.is_some()).map(Point::span)

@@ -26,12 +26,12 @@ const FILLERS: [&str; 13] = [
     "wattwhen",
 ];
 
-/// The name of each load that is listed, with its device; and the names of the other loads.
+/// The name of each load that is listed, with its device; and the other loads.
 pub async fn find<'a>(
     client: &mut Client,
     devices: &'a [Consumer],
     config: &Config,
-) -> Result<(Vec<(String, &'a Consumer)>, Vec<String>), Error> {
+) -> Result<(Vec<(String, &'a Consumer)>, Vec<Load>), Error> {
     let bind = |registry: &Registry| Bindings::new(&config.loads, &Default::default(), None, registry, Duration::ZERO);
     // The registry takes megabytes in a large home.
     let is_needed = !devices.is_empty() && !bind(&Registry::default()).all.is_empty();
@@ -64,7 +64,7 @@ pub async fn find<'a>(
     // What another load's counter includes must not be taken out twice.
     let taken: Vec<_> = found.iter().map(|(_, device)| device.energy.clone()).collect();
     found.retain(|(_, device)| device.included_in.as_ref().is_none_or(|parent| !taken.contains(parent)));
-    Ok((found, open.into_iter().map(|load| load.name.clone()).collect()))
+    Ok((found, open.into_iter().cloned().collect()))
 }
 
 fn shares_a_name(load: &Load, device: &Consumer) -> bool {

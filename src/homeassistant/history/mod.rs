@@ -9,6 +9,7 @@ use serde::Serialize;
 
 use super::api::{Client, Dashboard, Error, hourly_energy};
 use crate::config::Config;
+use crate::model::load::Load;
 use crate::model::series::{Point, Series};
 use crate::model::time::{Span, Time};
 use crate::model::units::{Kw, Kwh};
@@ -16,14 +17,16 @@ use counter::Counter;
 
 /// Counters that are coarse or late put an hour a little below zero, and the next above. Beyond this one is wrong.
 const LOWEST_BASE: Kw = Kw(-1.0);
+/// In hours. Unlisted panels keep the import still for a day's sun; a counter that rests longer is stuck or read daily.
+const LONGEST_STANDSTILL: usize = 20;
 
 #[derive(Clone, Debug, Default)]
 pub struct Usage {
     /// The hours that can be trusted.
     pub hours: Series<Hour>,
     pub statistics: Vec<Statistic>,
-    /// The names of the configured loads that the dashboard does not list. They are still in the base load.
-    pub unlisted_loads: Vec<String>,
+    /// The configured loads that the dashboard does not list. They are still in the base load.
+    pub unlisted_loads: Vec<Load>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -43,6 +46,8 @@ pub struct Statistic {
     pub load: Option<String>,
     /// Its first hour; none if it has no statistics.
     pub since: Option<Time>,
+    /// The end of its last hour.
+    pub until: Option<Time>,
     pub kwh: Kwh,
 }
 
@@ -83,7 +88,8 @@ impl Usage {
         let mut counters = Vec::new();
         for (role, id, load) in wanted {
             let counter = Counter::new(&hourly_energy(client, id, span).await?, role != Role::Import);
-            counters.push((Statistic { id: id.clone(), role, load, since: counter.since(), kwh: Kwh::ZERO }, counter));
+            let (since, until) = (counter.since(), counter.until());
+            counters.push((Statistic { id: id.clone(), role, load, since, until, kwh: Kwh::ZERO }, counter));
         }
         let hours = add_up(&mut counters);
         Ok(Self { hours, statistics: counters.into_iter().map(|(statistic, _)| statistic).collect(), unlisted_loads })
@@ -102,6 +108,7 @@ fn add_up(counters: &mut [(Statistic, Counter)]) -> Series<Hour> {
     let (has_pv, has_hidden_pv) = (has(Role::Pv), has(Role::Export) && !has(Role::Pv));
     let imports = counters.iter().filter(|(statistic, _)| statistic.role == Role::Import);
     let spans: Series<()> = imports.flat_map(|(_, counter)| counter.hours()).map(|span| Point::new(span, ())).collect();
+    let spans = without_standstills(&spans, counters);
     let hour = |span: Span| {
         let energies: Vec<Kwh> = counters.iter().map(|(_, counter)| counter.at(span.start)).collect::<Option<_>>()?;
         let power = |is_meant: fn(Role) -> bool| {
@@ -115,5 +122,15 @@ fn add_up(counters: &mut [(Statistic, Counter)]) -> Series<Hour> {
             Point::new(span, Hour { base, pv })
         })
     };
-    spans.points().iter().map(Point::span).filter_map(hour).collect()
+    spans.into_iter().filter_map(hour).collect()
+}
+
+/// The hour after a standstill goes too, as it holds all that was used meanwhile.
+fn without_standstills(hours: &Series<()>, counters: &[(Statistic, Counter)]) -> Vec<Span> {
+    let is_still = |hour: &Point<()>| {
+        let mut meters = counters.iter().filter(|(statistic, _)| statistic.role != Role::Load);
+        meters.all(|(_, counter)| counter.at(hour.start) == Some(Kwh::ZERO))
+    };
+    let runs = hours.points().split_inclusive(|hour| !is_still(hour));
+    runs.filter(|run| run.len() <= LONGEST_STANDSTILL).flatten().map(Point::span).collect()
 }

@@ -92,7 +92,8 @@ async fn the_base_load_is_the_house_without_the_battery_and_the_loads_that_can_b
     let usage = usage(&loads.concat(), energies.map(|(name, kwh)| (name, vec![kwh])).into()).await;
     assert_eq!(usage.hours.at(hour(0)), Some(Hour { base: Kw(7.25), pv: Some(Kw(4.0)) }));
     let taken: Vec<_> = usage.statistics.iter().filter_map(|it| Some((it.load.as_deref()?, it.kwh.0))).collect();
-    assert_eq!((taken, usage.unlisted_loads), (vec![("boiler", 2.0), ("pool-pump", 0.25)], vec!["heater".to_owned()]));
+    let unlisted: Vec<_> = usage.unlisted_loads.iter().map(|load| load.name.as_str()).collect();
+    assert_eq!((taken, unlisted), (vec![("boiler", 2.0), ("pool-pump", 0.25)], vec!["heater"]));
 }
 
 #[tokio::test]
@@ -112,4 +113,10 @@ async fn a_new_meter_follows_the_old_and_a_dead_pv_counter_makes_no_negative_hou
     let meters = vec![("in_old", vec![1.0]), ("in_new", vec![NO_ROW, 2.0, 0.0, NO_ROW])];
     let sun = vec![("out", vec![0.0, 0.0, 3.0, 0.0]), ("pv", vec![0.0; 4])];
     assert_eq!(base(4, [meters, sun].concat()).await, "1 2 - -");
+}
+
+#[tokio::test]
+async fn a_counter_that_is_stuck_or_read_once_a_day_makes_a_gap_and_a_sunny_day_does_not() {
+    let import = [&[0.0; 14][..], &[1.0], &[0.0; 23], &[12.0, 1.0]].concat();
+    assert_eq!(base(40, vec![("in", import)]).await, format!("{}1 {}1", "0 ".repeat(14), "- ".repeat(24)));
 }
