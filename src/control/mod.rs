@@ -38,7 +38,7 @@ pub use state::{Checkpoint, Recalled, State};
 
 use crate::forecast::Forecaster;
 use crate::ledger::Ledger;
-use crate::model::device::{Command, LoadId, Reading, Subject};
+use crate::model::device::{Command, LoadId, Pace, Reading, Subject};
 use crate::model::series::Series;
 use crate::model::tariff::{Direction, Market};
 use crate::model::time::{SlotLength, Span, Time};
@@ -343,9 +343,13 @@ impl Controller {
     }
 }
 
-/// A capacity tariff sees peaks that a longer slot would average away.
+/// A capacity tariff sees peaks that a longer slot would average away. No slot is shorter than a device can follow.
 fn step(settings: &Settings, market: &Market, now: Time) -> SlotLength {
     let tariffs = &settings.tariffs;
     let finest = tariffs.capacity.map_or(SlotLength::Hour, |capacity| capacity.interval);
-    settings.planning.slot.unwrap_or_else(|| tariffs.own_step(market, now).min(finest))
+    let wanted = settings.planning.slot.unwrap_or_else(|| tariffs.own_step(market, now).min(finest));
+    let paces = settings.loads.iter().map(|load| load.device.pace).chain(settings.battery.map(|it| it.device.pace));
+    let spell = paces.map(Pace::shortest_spell).max().unwrap_or_default();
+    let mut lengths = [SlotLength::Quarter, SlotLength::Half].into_iter();
+    lengths.find(|length| length.duration() >= spell).unwrap_or(SlotLength::Hour).max(wanted)
 }

@@ -12,6 +12,11 @@ pub fn rivals(appliances: &[Appliance], claims: &[Claim]) -> Vec<Option<usize>> 
     order.sort_by_key(|index| claims[*index].precedence(claims[*index].is_on));
     let mut holds: Vec<Option<Hold>> = appliances.iter().map(Appliance::hold_on_group).collect();
     let mut rivals = vec![None; appliances.len()];
+    // A slow device runs on for a while after its run is over.
+    for ((hold, claim), Appliance { base, .. }) in holds.iter_mut().zip(claims).zip(appliances) {
+        let lingers = claim.is_slow() && claim.wish.is_none() && claim.answers && base.is_drawing;
+        *hold = if lingers && base.load.group.is_some() { Some(Hold::Firm) } else { *hold };
+    }
     for index in order {
         let (load, claim) = (&appliances[index].base.load, &claims[index]);
         let is_in_the_way = |other: &usize| {

@@ -23,6 +23,9 @@ const LEAST_COVER: f64 = 0.25;
 struct Follower {
     sunny: Streak,
     cloudy: Streak,
+    /// There has been sun for more than it takes, or only for less.
+    rising: Streak,
+    falling: Streak,
     adjusted_at: Option<Time>,
 }
 
@@ -101,10 +104,12 @@ impl Follower {
         let price_now = slot.export.price * cover + slot.import.price * (1.0 - cover);
         let pays_by =
             |gain: Price| cover >= LEAST_COVER && plan.price_to_beat.is_some_and(|planned| price_now + gain < planned);
+        // A slow device moves only for weather that lasts.
+        let spell = base.load.device.pace.shortest_spell();
         let dwelt = base.switch.record.switched_at.is_none_or(|since| moment.reached(since + DWELL));
         let runs = if base.runs_by() == Some(Authority::Sun) {
             self.sunny = Streak::default();
-            !(self.cloudy.note(!pays_by(Price::ZERO), now).lasted(moment, STOP_AFTER) && dwelt)
+            !(self.cloudy.note(!pays_by(Price::ZERO), now).lasted(moment, STOP_AFTER + spell) && dwelt)
         } else {
             self.cloudy = Streak::default();
             let starts = base.active_job(now).map_or(0, |job| job.starts) + plan.starts_after(now);
@@ -113,23 +118,25 @@ impl Follower {
             let sunny = self.sunny.note(pays_by(slot.import.price.abs() * WORTH_A_START), now);
             // A planned run that ends in sunshine simply goes on.
             let carries_on = base.runs_by() == Some(Authority::Plan) && sunny.lasted(moment, TimeDelta::zero());
-            carries_on || (sunny.lasted(moment, START_AFTER) && dwelt && may_start)
+            carries_on || (sunny.lasted(moment, START_AFTER + spell) && dwelt && may_start)
         };
         runs.then(|| self.power_for(appliance, spare, moment))
     }
 
-    /// The power on `available`. A charger's is changed no faster than a car follows.
+    /// The power on `available`. A charger's is changed no faster than a car follows, and a slow one's only for a
+    /// change that lasts.
     fn power_for(&mut self, appliance: &Appliance, available: Kw, moment: &Moment) -> Kw {
         let base = &appliance.base;
         let Some(steps) = appliance.kind.steps(base) else { return base.load.power };
         let fitting = if available >= base.load.power { base.load.power } else { steps.within(available) };
-        match base.order.power() {
-            Some(present)
-                if fitting == present || self.adjusted_at.is_some_and(|at| !moment.reached(at + ADJUST_EVERY)) =>
-            {
-                present
-            }
+        let (present, spell) = (base.order.power(), base.load.device.pace.shortest_spell());
+        let has_risen = self.rising.note(present < Some(fitting), moment.now).lasted(moment, spell);
+        let has_fallen = self.falling.note(present > Some(fitting), moment.now).lasted(moment, spell);
+        let is_too_soon = || self.adjusted_at.is_some_and(|at| !moment.reached(at + ADJUST_EVERY));
+        match present {
+            Some(present) if !(has_risen || has_fallen) || is_too_soon() => present,
             _ => {
+                *self = Self { rising: Streak::default(), falling: Streak::default(), ..*self };
                 self.adjusted_at = Some(moment.now);
                 fitting
             }

@@ -19,7 +19,7 @@ impl Controller {
     pub(super) fn switch(&mut self, is_replanning: bool, moment: &Moment) -> Vec<(Subject, Command)> {
         let (now, fuse) = (moment.now, self.settings.fuse);
         let wishes = self.wishes(is_replanning, moment);
-        let claim = |(appliance, wish): (&Appliance, &Wish)| appliance.claim(wish, fuse.mains, now);
+        let claim = |(appliance, wish): (&Appliance, &Wish)| appliance.claim(wish, fuse.mains, moment);
         let mut claims: Vec<Claim> = self.appliances.iter().zip(&wishes).map(claim).collect();
         let rivals = sharing::rivals(&self.appliances, &claims);
         claims.iter_mut().zip(&rivals).filter(|(_, rival)| rival.is_some()).for_each(|(claim, _)| claim.wish = None);
@@ -28,7 +28,8 @@ impl Controller {
         let battery_wish = self.battery.as_ref().and_then(|battery| {
             battery.wish(self.schedule.as_deref(), self.has_unplanned_charging(&wishes, now), moment)
         });
-        let battery_claim = self.battery.as_ref().map(|battery| battery.claim(battery_wish, self.even_shares()));
+        let battery_claim =
+            self.battery.as_ref().map(|battery| battery.claim(battery_wish, self.even_shares(), moment));
         let cover =
             if battery_claim.is_some_and(|claim| claim.wish.is_none()) { self.battery_cover() } else { Kw::ZERO };
         claims.extend(battery_claim);

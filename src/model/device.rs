@@ -142,27 +142,40 @@ pub struct Abilities {
 /// How fast a device may be driven. The default is a relay on the home's own network.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Pace {
-    /// How long it may take to carry out a command and say so.
+    /// How long it may take to carry out a command and say so. Its readings may be as old.
     pub confirms_within: TimeDelta,
     /// The least time between two commands. A command to stop does not wait for it.
     pub between_writes: TimeDelta,
     /// It forgets an order after this long, unless the order is repeated.
     pub lapses_after: Option<TimeDelta>,
-    /// While it can be reached, silence means that nothing has changed. Otherwise its readings go stale.
-    pub reports_only_changes: bool,
 }
 
 impl Pace {
-    pub const RELAY: Self = Self {
-        confirms_within: TimeDelta::seconds(3),
-        between_writes: TimeDelta::zero(),
-        lapses_after: None,
-        reports_only_changes: false,
-    };
+    pub const RELAY: Self =
+        Self { confirms_within: TimeDelta::seconds(3), between_writes: TimeDelta::zero(), lapses_after: None };
 
-    /// Whether its readings lose their worth with time.
-    pub fn goes_stale(self, is_reachable: bool) -> bool {
-        !(self.reports_only_changes && is_reachable)
+    /// How much later than a relay it may act and report.
+    pub fn lag(self) -> TimeDelta {
+        (self.confirms_within - Self::RELAY.confirms_within).max(TimeDelta::zero())
+    }
+
+    /// The shortest run, pause or setting that it can follow.
+    pub fn shortest_spell(self) -> TimeDelta {
+        self.between_writes.max(self.lag())
+    }
+
+    /// The least time before a stop is tried again.
+    pub fn between_stops(self) -> TimeDelta {
+        self.between_writes.min(self.confirms_within)
+    }
+
+    /// How long a start may take that is wanted right after another command.
+    pub fn lead(self) -> TimeDelta {
+        self.shortest_spell() + self.lag()
+    }
+
+    pub fn is_slow(self) -> bool {
+        !self.shortest_spell().is_zero()
     }
 }
 

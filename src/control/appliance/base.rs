@@ -161,7 +161,7 @@ impl Base {
 
     /// It has been on for `length`, and was measured to draw nothing.
     pub fn has_drawn_nothing_for(&self, length: TimeDelta, moment: &Moment) -> bool {
-        self.draws_nothing.lasted(moment, length)
+        self.draws_nothing.lasted(moment, length + self.load.device.pace.lag())
     }
 
     pub fn takes_nothing(&self, moment: &Moment) -> bool {

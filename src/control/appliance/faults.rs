@@ -34,7 +34,7 @@ impl Appliance {
                 "does not confirm its commands; check the device, and its topics or entities.",
             ));
         }
-        if base.draws_while_off.lasted(moment, DISOBEDIENT_AFTER) {
+        if base.draws_while_off.lasted(moment, DISOBEDIENT_AFTER + load.device.pace.lag()) {
             faults.push(Fault::about(
                 "draws_while_off",
                 load,

@@ -43,6 +43,11 @@ impl Appliance {
         self.kind.time_for(job.remaining(), self.base.load.power)
     }
 
+    /// When `job` must be wanted at full power, so that even a slow device gets it done.
+    pub fn latest_start(&self, job: &Job) -> Time {
+        job.span.end - self.work_left(job) - self.base.load.device.pace.lead()
+    }
+
     /// Whether there was time for the job when it became known, counting the slot then in progress.
     /// If so, a cycle runs late rather than not at all, and a miss is worth a fault.
     pub fn was_feasible(&self, job: &Job, step: SlotLength) -> bool {

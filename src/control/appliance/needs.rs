@@ -73,24 +73,26 @@ impl Appliance {
             fixture.load.id == load.id || load.excludes(&fixture.load) || is_leader
         });
         let earliest = job.span.start.max(free_from).max(now);
-        let start = in_the_way.map(Fixture::end).chain(base.min_off_until()).fold(earliest, Time::max);
+        let (pace, busy_until) = (load.device.pace, base.switch.busy_until());
+        let rests_until = base.min_off_until().max(base.switch.rests_until());
+        let start = in_the_way.map(Fixture::end).chain(rests_until).fold(earliest, Time::max);
         let work = self.work_left(job) - self.given(job, fixtures, now) / load.power;
         let is_held_by_person = base.manual.is_some() && free_from >= job.span.end;
         if work < TimeDelta::seconds(1) || base.is_done(job) || job.hurried || job.under_way || is_held_by_person {
             return None;
         }
-        let goes_on =
-            start == now && base.switch.is_powered() && (base.order.runs() || base.order.position().is_none());
+        let is_on = base.switch.is_powered() || (pace.is_slow() && base.switch.may_be_closing(now));
+        let goes_on = start == now && is_on && (base.order.runs() || base.order.position().is_none());
+        let due = job.span.end - pace.lead().min(job.span.end - start - work).max(TimeDelta::zero());
+        let free_at = busy_until.map_or(now, |until| until.max(now));
+        let is_held = goes_on && free_at + pace.shortest_spell() > step.slot_at(now).end;
         let has_rules = !(load.min_on + load.min_off).is_zero() || load.max_starts.is_some();
         let (manner, end) = match (self.kind.programme(), self.kind.steps(base)) {
             (Some(shape), _) => {
                 let may_run_late = job.since <= now
                     && self.was_feasible(job, step)
                     && (start < job.span.end || job.key.origin == Origin::Paused);
-                (
-                    Manner::Cycle(shape.clone()),
-                    if may_run_late { job.span.end.max(start + shape.run) } else { job.span.end },
-                )
+                (Manner::Cycle(shape.clone()), if may_run_late { due.max(start + shape.run) } else { due })
             }
             (None, steps) => {
                 let switched = Manner::Switched {
@@ -99,7 +101,7 @@ impl Appliance {
                     starts_left: load.max_starts.map(|most| most.saturating_sub(job.starts).max(u32::from(!goes_on))),
                 };
                 let manner = steps.filter(|_| !has_rules).map_or(switched, Manner::Variable);
-                (manner, job.span.end - in_hand(Span::new(start, job.span.end), work))
+                (manner, due - in_hand(Span::new(start, due), work))
             }
         };
         Some(Demand {
@@ -108,6 +110,7 @@ impl Appliance {
             span: Span::new(start, end.min(horizon.end)),
             work,
             manner,
+            held_at: is_held.then(|| base.offered.min(load.power)),
             rank: base.rank(),
             after: None,
             current: None,

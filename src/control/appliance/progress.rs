@@ -74,7 +74,7 @@ impl Appliance {
 
     /// Wakes the controller when the job in hand will be done.
     pub(super) fn await_completion(&self, moment: &Moment) {
-        let rate = self.kind.work_rate(&self.base, moment.now);
+        let rate = self.sure_rate(moment.now);
         for job in self.base.due_jobs(moment.now).filter(|job| rate > Kw::ZERO && !job.is_met()) {
             moment.wake_at(moment.now + job.remaining() / rate + TimeDelta::milliseconds(1));
         }
@@ -96,14 +96,23 @@ impl Appliance {
         })
     }
 
+    /// A slow device may have stopped or slowed long before it says so, so only what it was told to do counts.
+    fn sure_rate(&self, now: Time) -> Kw {
+        let (base, rate) = (&self.base, self.kind.work_rate(&self.base, now));
+        match base.switch.wanted().filter(|_| base.switch.may_lag(now)) {
+            Some(false) => Kw::ZERO,
+            Some(true) if self.kind.steps(base).is_some() => rate.min(base.offered),
+            _ => rate,
+        }
+    }
+
     fn count_steady(&mut self, elapsed: Span) -> Option<Delivery> {
         let (base, length) = (&self.base, elapsed.length());
         let energy = base.draw * length;
         if length <= TimeDelta::zero() || (energy <= Kwh::ZERO && !base.switch.is_powered()) {
             return None;
         }
-        let work =
-            Work { powered: length, amount: self.kind.work_rate(base, elapsed.start) * length, until: elapsed.end };
+        let work = Work { powered: length, amount: self.sure_rate(elapsed.start) * length, until: elapsed.end };
         // What a person or a floor demands would have run just then anyway.
         let is_demanded =
             base.mode() != Mode::Auto || matches!(base.runs_by(), Some(Authority::Person | Authority::Floor));

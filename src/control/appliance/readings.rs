@@ -96,7 +96,7 @@ impl Appliance {
             return Some(until);
         }
         let job = self.base.active_job(now).filter(|job| job.key.origin != Origin::Hand);
-        let last_chance = job.map(|job| job.span.end - self.work_left(job) - GUESS_MARGIN);
+        let last_chance = job.map(|job| self.latest_start(job) - GUESS_MARGIN);
         let wanted_from = if self.is_urgent(now) { Some(now) } else { last_chance };
         Some(wanted_from.map_or(until, |time| time.max(until - self.base.load.button_hold + SHORTEST_HOLD).min(until)))
     }

@@ -7,6 +7,7 @@ use super::{Appliance, Base};
 use crate::control::job::{Ending, Job, Origin};
 use crate::control::request::{Deadline, LoadRequest, Mode, OneOff};
 use crate::control::state::Manual;
+use crate::control::wish::Authority;
 use crate::model::calendar::{local_date, resolve};
 use crate::model::time::{Span, Time};
 use crate::model::units::Kwh;
@@ -38,6 +39,12 @@ impl Appliance {
                 LoadRequest::Cancel => self.cancel(),
                 _ => return Err("is not a car".to_owned()),
             }
+        }
+        let is_start =
+            matches!(request, LoadRequest::RunNow | LoadRequest::FastCharge(_) | LoadRequest::Mode(Mode::On, _));
+        // A person does not wait for a slow device's pause, but asking again buys no second command.
+        if is_start && self.base.runs_by() != Some(Authority::Person) {
+            self.base.switch.waive_pause();
         }
         (self.base.switch.by_hand_at, self.base.routine, self.base.is_unsaved) = (Some(now), None, true);
         Ok(())

@@ -31,8 +31,9 @@ pub enum Alert {
 }
 
 impl Appliance {
-    pub fn claim(&self, wish: &Wish, mains: Mains, now: Time) -> Claim {
+    pub fn claim(&self, wish: &Wish, mains: Mains, moment: &Moment) -> Claim {
         let (base, load, switch) = (&self.base, &self.base.load, &self.base.switch);
+        let (now, lag) = (moment.now, load.device.pace.lag());
         let is_within_min_on = base.min_on_until().is_some_and(|until| now < until);
         let standing = match wish.by {
             Authority::Programme => Standing::StartedCycle,
@@ -44,8 +45,7 @@ impl Appliance {
             Authority::Sun => Standing::Opportunist,
             Authority::Safety | Authority::MinimumTime | Authority::Deadline | Authority::Plan => Standing::Planned,
         };
-        let has_little_slack =
-            || base.active_job(now).is_some_and(|job| job.span.end - self.work_left(job) < now + LITTLE_SLACK);
+        let has_little_slack = || base.active_job(now).is_some_and(|job| self.latest_start(job) < now + LITTLE_SLACK);
         // A load on an unknown phase may be on any.
         let is_on = |phase: usize| {
             let phases = usize::from(mains.phases);
@@ -53,17 +53,22 @@ impl Appliance {
         };
         let share = |phase| if is_on(phase) { 1.0 / f64::from(load.phases) } else { 0.0 };
         let is_kept_on = wish.order == Order::Keep && switch.record.on;
+        let steps = self.kind.steps(base);
+        // A charger that cannot be given another current yet can only go on as it is, or stop.
+        let is_pinned = steps.is_some() && switch.is_busy(moment);
+        let power = wish.order.power().map(|power| if is_pinned { base.offered } else { power });
         Claim {
-            wish: wish.order.power().or(is_kept_on.then_some(base.draw)),
-            steps: self.kind.steps(base).filter(|_| !is_kept_on),
+            wish: power.or(is_kept_on.then_some(base.draw)),
+            steps: steps.filter(|_| !is_kept_on && !is_pinned),
             is_on: switch.record.on,
             may_be_starting: switch.may_be_closing(now),
             draw: base.draw,
-            measured_at: switch.power.taken_at(),
+            measured_at: switch.power.taken_at().map(|taken| taken - lag),
             draw_when_off: Kw::ZERO,
             shares: [1.0, share(0), share(1), share(2)],
             answers: switch.answers(),
             settles_in: switch.delay(now) + METER_LAG,
+            lag,
             is_pressing: wish.order.runs()
                 && (standing <= Standing::Urgent || wish.by == Authority::Deadline || has_little_slack()),
             standing,
@@ -94,9 +99,10 @@ impl Appliance {
         if !base.switch.is_reachable || base.switch.record.is_lent || !self.kind.is_switched() || may_be_running {
             return Vec::new();
         }
-        if base.switch.release().is_none() && base.order == Order::Release {
+        if base.switch.release(now).is_none() && base.order == Order::Release {
             return Vec::new();
         }
+        base.switch.note_write(now);
         let (commands, on) = match base.load.safe_state {
             SafeState::Keep => return vec![Command::Release],
             SafeState::On => (vec![Command::Release, Command::On { current: None, auto_off: None }], true),
@@ -118,7 +124,8 @@ impl Appliance {
         let query = base.switch.take_query(interval.min(power_life * 9 / 10), moment);
         let mut commands = Vec::from_iter(query.then_some(Command::Query));
         let Some(on) = base.order.position() else {
-            let release = if base.order == Order::Release { base.switch.release() } else { None };
+            let is_due = base.order == Order::Release && base.switch.may_release(moment);
+            let release = if is_due { base.switch.release(moment.now) } else { None };
             base.is_unsaved |= release.is_some();
             return commands.into_iter().chain(release).collect();
         };
@@ -136,7 +143,8 @@ impl Appliance {
         };
         let (was_on, was_released) = (base.switch.record.on, base.switch.wanted().is_none());
         let Some(command) = base.switch.drive(setting, alert == Alert::Shedding, moment) else { return commands };
-        base.is_unsaved |= was_released;
+        base.is_unsaved |= was_released || !base.load.device.pace.between_writes.is_zero();
+        base.switch.busy_until().into_iter().for_each(|until| moment.wake_at(until));
         if let Order::Run(power) = base.order {
             base.offered = power;
             if !was_on {

@@ -3,7 +3,7 @@
 use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 
-use crate::control::moment::{Moment, Sensed};
+use crate::control::moment::{Moment, Sensed, Streak};
 use crate::control::wear::Wear;
 use crate::model::device::{Abilities, Command};
 use crate::model::time::Time;
@@ -34,6 +34,8 @@ pub struct SwitchRecord {
     may_have_missed_release: bool,
     /// The device is shared, and another load has it.
     pub is_lent: bool,
+    /// When a slow device had its last command.
+    written_at: Option<Time>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -95,6 +97,10 @@ pub struct Switch {
     /// After a reconnect the device may say where it stands before it is told anything.
     reconnected_at: Option<Time>,
     asked_at: Option<Time>,
+    /// Since when queries have brought no word of its position.
+    unanswered: Streak,
+    /// The moves that it reports before then have been counted as wear already.
+    counted_until: Option<Time>,
     must_resend: bool,
 }
 
@@ -155,6 +161,31 @@ impl Switch {
         !self.course().0 && !self.is_by_hand(moment.now) && !self.record.wear.allows(2 + uncounted, moment)
     }
 
+    /// Until then it can be told nothing new but to stop.
+    pub fn busy_until(&self) -> Option<Time> {
+        let (pace, written) = (self.abilities.pace, self.record.written_at?);
+        Some((written + pace.between_writes).max(self.sent.map_or(written, |sent| sent.first + pace.lag())))
+    }
+
+    pub fn is_busy(&self, moment: &Moment) -> bool {
+        self.busy_until().is_some_and(|until| !moment.reached(until))
+    }
+
+    /// Until then a slow device that has stopped, or is about to, cannot be started.
+    pub fn rests_until(&self) -> Option<Time> {
+        self.busy_until().filter(|_| !self.course().0 && self.wanted() != Some(true))
+    }
+
+    /// A slow device's readings may still be from before its last new command.
+    pub fn may_lag(&self, now: Time) -> bool {
+        self.sent.is_some_and(|sent| now < sent.first + self.abilities.pace.lag())
+    }
+
+    /// Lets the next command go at once.
+    pub fn waive_pause(&mut self) {
+        self.record.written_at = None;
+    }
+
     /// How long a command given now may take to be carried out.
     pub fn delay(&self, now: Time) -> TimeDelta {
         let listening = self.reconnected_at.map(|at| at + self.slowest_answer() - now).unwrap_or_default();
@@ -177,7 +208,7 @@ impl Switch {
     }
 
     pub fn is_by_hand(&self, now: Time) -> bool {
-        self.by_hand_at.is_some_and(|at| now < at + BY_HAND)
+        self.by_hand_at.is_some_and(|at| now < at + BY_HAND + self.abilities.pace.lag())
     }
 
     pub fn set_reachable(&mut self, is_reachable: bool, now: Time) {
@@ -222,6 +253,7 @@ impl Switch {
             self.record.wear.note_change(now);
         }
         self.observed.set(on, now);
+        self.unanswered = Streak::default();
         (self.undisputed, self.is_in_sight, self.has_answered, self.reconnected_at) = (Some(on), true, true, None);
         self.note_position(on, now);
         if news == News::Found && self.sent.is_some_and(|sent| sent.retries.is_some() && sent.setting.on != on) {
@@ -243,28 +275,25 @@ impl Switch {
             self.power.clear();
             let is_ours =
                 self.sent.is_some_and(|sent| sent.setting.on == on || now < sent.first + self.slowest_answer());
-            // A device that is offline carries nothing out, and must not come back too worn to start.
-            if is_ours && !self.is_by_hand(now) && self.online != Some(false) {
+            if is_ours && self.wears(now) && self.counted_until < Some(now) {
                 self.record.wear.note_change(now);
             }
         }
     }
 
     pub fn expire_readings(&mut self, moment: &Moment, power_life: TimeDelta) {
-        if self.abilities.pace.goes_stale(self.is_reachable) {
-            self.observed.expire(moment, REPORT_LIFE);
-            self.power.expire(moment, power_life);
-        }
+        self.observed.expire(moment, REPORT_LIFE);
+        self.power.expire(moment, power_life);
     }
 
     /// Whether to ask for a report: after a reconnect, while it is silent, and each `interval` while it is on, as
-    /// some plugs tell their power only then.
+    /// some plugs tell their power only then. A slow device is also asked where a relay has its command repeated.
     pub fn take_query(&mut self, interval: TimeDelta, moment: &Moment) -> bool {
         let is_due = match self.asked_at {
             None => self.abilities.reports_switch || self.abilities.reports_power,
             Some(asked) if self.fault == Some(Failure::Silent) => moment.reached(asked + ASK_WHILE_SILENT),
-            Some(_) if !self.abilities.reports_power || !self.record.on || self.abilities.pace.reports_only_changes => {
-                false
+            Some(asked) if !self.abilities.reports_power || !self.record.on => {
+                self.is_spared_repeats() && moment.reached(asked + REPEAT)
             }
             Some(asked) => match (
                 self.power.taken_at(),
@@ -274,12 +303,19 @@ impl Switch {
                 (taken, Some(changed)) if taken < Some(changed + self.abilities.pace.confirms_within) => {
                     moment.reached(changed + self.slowest_answer())
                 }
-                (taken, _) => moment.reached(
-                    taken.map_or(asked, |taken| taken.max(asked)) + interval.max(self.abilities.pace.between_writes),
-                ),
+                (taken, _) => {
+                    let is_unseen = self.is_spared_repeats() && moment.reached(asked + REPEAT);
+                    is_unseen || moment.reached(taken.map_or(asked, |taken| taken.max(asked)) + interval)
+                }
             },
         };
-        self.asked_at = if is_due { Some(moment.now) } else { self.asked_at };
+        if self.sent.is_some() && self.unanswered.lasted(moment, REPEAT) {
+            self.fault = Some(Failure::Silent);
+        }
+        if is_due {
+            self.asked_at = Some(moment.now);
+            self.unanswered.note(self.is_spared_repeats(), moment.now);
+        }
         is_due
     }
 
@@ -294,29 +330,44 @@ impl Switch {
     pub fn drive(&mut self, setting: Setting, is_alarm: bool, moment: &Moment) -> Option<Command> {
         let (now, pace, verified) = (moment.now, self.abilities.pace, self.abilities.reports_switch);
         let slowest_answer = self.slowest_answer();
+        let lapse = pace.lapses_after.filter(|_| setting.on);
+        let lapses = [setting.auto_off.map(|timer| timer / 3), lapse.map(|lapse| lapse / 2)];
         let delay = |sent: Sent| {
-            let lapses = [setting.auto_off.map(|timer| timer / 3), pace.lapses_after.map(|lapse| lapse / 2)];
             let usual = match sent.retries {
                 None => lapses.into_iter().flatten().fold(REPEAT, TimeDelta::min),
                 Some(0) => pace.confirms_within,
                 Some(retries) => TimeDelta::seconds(LATER_RETRY_SECONDS[retries.min(LATER_RETRY_SECONDS.len()) - 1])
                     .max(pace.confirms_within),
             };
-            (if is_alarm && !setting.on { usual.min(slowest_answer) } else { usual }).max(pace.between_writes)
+            if is_alarm && !setting.on { usual.min(slowest_answer) } else { usual }
         };
         let sent = match self.sent {
             Some(sent) if sent.setting == setting => {
-                if !(self.must_resend || moment.reached(sent.last + delay(sent))) {
+                if sent.retries.is_none() && lapses == [None; 2] && self.is_spared_repeats() {
+                    self.must_resend = false;
+                    return None;
+                }
+                let is_due = self.must_resend || moment.reached(sent.last + delay(sent));
+                if !is_due || !self.may_repeat(sent, is_alarm, moment) {
                     return None;
                 }
                 if sent.retries.is_some_and(|retries| retries + 1 >= RETRIES_BEFORE_FAULT) {
                     self.fault = Some(if self.has_answered { Failure::Disobedient } else { Failure::Silent });
                 }
                 let retries = sent.retries.map(|retries| if self.must_resend { 0 } else { retries + 1 });
-                Sent { last: now, retries: retries.or((verified && self.echoes).then_some(0)), ..sent }
+                Sent {
+                    last: now,
+                    retries: retries.or((verified && self.echoes && !pace.is_slow()).then_some(0)),
+                    ..sent
+                }
             }
-            Some(sent) if setting.on && !moment.reached(sent.last + pace.between_writes) => return None,
+            _ if setting.on && self.is_busy(moment) => return None,
+            // After a restart, an "off" that changes nothing would only make the pause longer.
+            None if self.shows(setting) && self.is_busy(moment) => return None,
             _ => {
+                if !setting.on && !self.record.on && self.may_be_closing(now) && self.may_lag(now) {
+                    self.note_unseen_run(now);
+                }
                 self.undisputed.take_if(|on| *on != setting.on);
                 let shown = self.shows(setting);
                 if self.sent.is_some_and(|sent| sent.setting.on && setting.on) {
@@ -327,6 +378,7 @@ impl Switch {
             }
         };
         moment.wake_at(now + delay(sent));
+        self.note_write(now);
         (self.sent, self.must_resend, self.has_answered, self.record.is_released) = (Some(sent), false, false, false);
         if self.observed.get().is_none() {
             self.note_position(setting.on, now);
@@ -338,9 +390,17 @@ impl Switch {
         })
     }
 
+    /// A release that follows no other command may be a repeat.
+    pub fn may_release(&self, moment: &Moment) -> bool {
+        self.sent.is_some() || self.has_paused(self.abilities.pace.between_stops(), moment)
+    }
+
     /// The command that gives the device back to its own logic, unless it has had it.
-    pub fn release(&mut self) -> Option<Command> {
+    pub fn release(&mut self, now: Time) -> Option<Command> {
         let was_released = std::mem::replace(&mut self.record.is_released, true);
+        if !was_released {
+            self.note_write(now);
+        }
         self.record.may_have_missed_release |= !was_released && self.is_lost();
         (self.sent, self.fault) = (None, None);
         (!was_released).then_some(Command::Release)
@@ -349,14 +409,50 @@ impl Switch {
     pub fn shift(&mut self, by: TimeDelta) {
         let sent = self.sent.iter_mut().flat_map(|sent| [&mut sent.first, &mut sent.last]);
         let times = [&mut self.record.switched_at, &mut self.reconnected_at, &mut self.asked_at, &mut self.by_hand_at];
-        times.into_iter().flatten().chain(sent).for_each(|time| *time += by);
+        let later = [&mut self.record.written_at, &mut self.counted_until];
+        self.unanswered = Streak::default();
+        times.into_iter().flatten().chain(later.into_iter().flatten()).chain(sent).for_each(|time| *time += by);
         self.record.wear.shift(by);
         self.observed.shift(by);
         self.power.shift(by);
     }
 
+    /// A device that is offline carries nothing out, and must not come back too worn to start.
+    fn wears(&self, now: Time) -> bool {
+        !self.is_by_hand(now) && self.online != Some(false)
+    }
+
+    /// A slow device is stopped before it has shown its start. It may do both between two of its reports.
+    fn note_unseen_run(&mut self, now: Time) {
+        let over_at = now + self.slowest_answer();
+        if self.wears(now) && !self.has_fault() {
+            [now, over_at].into_iter().for_each(|time| self.record.wear.note_change(time));
+            (self.record.switched_at, self.counted_until) = (Some(over_at), Some(over_at));
+        }
+    }
+
+    pub fn note_write(&mut self, now: Time) {
+        self.record.written_at = self.abilities.pace.is_slow().then_some(now);
+    }
+
+    /// A repeat would hold up a slow device's next command, so one that shows its setting gets none.
+    fn is_spared_repeats(&self) -> bool {
+        self.abilities.pace.is_slow() && self.abilities.reports_switch
+    }
+
+    /// A stop that is not confirmed is tried again as soon as it has had its time: once, or throughout an alarm.
+    fn may_repeat(&self, sent: Sent, is_alarm: bool, moment: &Moment) -> bool {
+        let is_pressing = !sent.setting.on && sent.retries.is_some_and(|retries| retries == 0 || is_alarm);
+        let pace = self.abilities.pace;
+        self.has_paused(if is_pressing { pace.between_stops() } else { pace.between_writes }, moment)
+    }
+
+    fn has_paused(&self, pause: TimeDelta, moment: &Moment) -> bool {
+        self.record.written_at.is_none_or(|written| moment.reached(written + pause))
+    }
+
     fn lose_sight(&mut self, is_back: bool, now: Time) {
-        self.is_in_sight = false;
+        (self.is_in_sight, self.unanswered) = (false, Streak::default());
         if is_back {
             (self.reconnected_at, self.asked_at, self.must_resend) = (Some(now), None, true);
             self.repeat_missed_release();

@@ -20,6 +20,8 @@ const CATCH_UP_SLACK: TimeDelta = TimeDelta::hours(5);
 const PLAN_AWAITED: TimeDelta = TimeDelta::seconds(30);
 /// A machine that was just started runs on for this long while the plan decides whether to pause it at all.
 const PAUSE_DELAY: TimeDelta = TimeDelta::seconds(2);
+/// A planned run may begin this late.
+const LATE_START: TimeDelta = TimeDelta::minutes(1);
 
 /// What a load's wish depends on beyond the load itself.
 #[derive(Clone, Copy, Debug)]
@@ -53,7 +55,7 @@ impl Appliance {
         matches!(self.wants_by_itself(now), Some(Authority::Person | Authority::Floor))
     }
 
-    /// Keeps to the minimum on and off times, and to the limits on wear.
+    /// Keeps to the minimum on and off times, the limits on wear, and the device's pace.
     pub fn within_limits(&self, wish: Wish, moment: &Moment) -> Wish {
         let (base, record) = (&self.base, &self.base.switch.record);
         let holds = |until: Option<Time>| !wish.by.overrules() && until.is_some_and(|until| !moment.reached(until));
@@ -62,10 +64,16 @@ impl Appliance {
         let could_go_on = || {
             base.active_job(moment.now).is_some() && base.load.max_price.is_none() && self.kind.programme().is_none()
         };
+        let is_in_programme = wish.by == Authority::Programme && record.on;
         match wish.order.position() {
             Some(true) if holds(base.min_off_until()) => Wish::off(Authority::MinimumTime, Reason::MinimumTime),
             Some(true) if base.switch.must_rest(moment) => {
                 Wish::off(Authority::MinimumTime, "Rests, as it has been switched too often.")
+            }
+            Some(true) if !is_in_programme && base.switch.rests_until().is_some_and(|until| !moment.reached(until)) => {
+                // A first "off" would only make the pause longer.
+                let order = if base.switch.wanted().is_some() { Order::Off } else { Order::Keep };
+                Wish::new(order, Authority::MinimumTime, "Waits until its device can take another command.")
             }
             Some(false) if is_running && holds(base.min_on_until()) => {
                 Wish::run(least, Authority::MinimumTime, Reason::MinimumTime)
@@ -164,7 +172,10 @@ impl Appliance {
             let scrap = if plan.work_after(moment.now).is_zero() { TimeDelta::zero() } else { TimeDelta::seconds(1) };
             behind > scrap && plan.runs.iter().any(|run| run.end <= moment.now)
         };
-        run.map(|run| run.power_kw).or(self.base.order.power().filter(|_| is_finishing))
+        // A slow device that stopped now would miss the start of its next run.
+        let back_at = moment.now + self.base.load.device.pace.shortest_spell() - LATE_START;
+        let bridges = plan.runs.iter().any(|run| !run.fixed && moment.now < run.start && run.start < back_at);
+        run.map(|run| run.power_kw).or(self.base.order.power().filter(|_| is_finishing || bridges))
     }
 
     /// A house that has left no room once may do so again, so near the deadline any room beats a cheaper slot.
@@ -172,17 +183,14 @@ impl Appliance {
         job.held_back >= NOTABLY_HELD_BACK
             && self.base.load.max_price.is_none()
             && self.kind.programme().is_none()
-            && moment.reached(job.span.end - self.work_left(job) - CATCH_UP_SLACK)
+            && moment.reached(self.latest_start(job) - CATCH_UP_SLACK)
     }
 
     /// The safety net under the planner: the job has no time to spare.
     fn is_last_chance(&self, job: &Job, plan: Option<&JobPlan>, moment: &Moment, around: Surroundings) -> bool {
         let is_hopeless = self.kind.programme().is_some() && !self.was_feasible(job, around.step);
         let awaits_plan = plan.is_none() && around.is_replanning && !moment.reached(job.since + PLAN_AWAITED);
-        self.base.load.max_price.is_none()
-            && !is_hopeless
-            && !awaits_plan
-            && moment.reached(job.span.end - self.work_left(job))
+        self.base.load.max_price.is_none() && !is_hopeless && !awaits_plan && moment.reached(self.latest_start(job))
     }
 
     /// The plan hands out whole slots on a forecast, so some room is usually left over. What cannot give it back at

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::fault::Fault;
 use super::guard::{Claim, PerLine, Standing, Steps};
 use super::moment::{Moment, Sensed, Streak};
-use super::planning::Schedule;
+use super::planning::{Schedule, SlotPlan};
 use super::view::BatteryView;
 use super::wear::Wear;
 use crate::ledger::Tallies;
@@ -29,6 +29,8 @@ const SHOWS_ON_METER: TimeDelta = TimeDelta::seconds(12);
 const SHORTEST_MODE: TimeDelta = TimeDelta::minutes(1);
 const POWER_STEP: Kw = Kw(0.1);
 const DISOBEDIENT_AFTER: TimeDelta = TimeDelta::minutes(15);
+/// A slow battery may begin a slot this late.
+const LATE_CHANGE: TimeDelta = TimeDelta::minutes(2);
 /// It can be counted on to help only with this much above its reserve.
 const HELPS_FROM: Percent = Percent(5.0);
 
@@ -38,7 +40,10 @@ const HELPS_FROM: Percent = Percent(5.0);
 pub struct BatteryRecord {
     /// None while it is left to its own logic.
     mode: Option<BatteryMode>,
+    power: Kw,
     wear: Wear,
+    /// When a slow battery had its last command.
+    written_at: Option<Time>,
 }
 
 #[derive(Debug)]
@@ -61,6 +66,8 @@ pub struct HomeBattery {
     /// What a battery that chooses its own power was seen to charge with.
     own_power: Option<Kw>,
     disobeys: Streak,
+    /// It has covered the house by itself since it was last steered.
+    is_seen_free: bool,
 }
 
 /// A mode, and its power: charging is positive.
@@ -89,6 +96,7 @@ impl HomeBattery {
             asked_at: None,
             own_power: None,
             disobeys: Streak::default(),
+            is_seen_free: false,
         }
     }
 
@@ -105,18 +113,23 @@ impl HomeBattery {
     pub fn hear(&mut self, reading: Reading, retained: bool, now: Time) {
         match reading {
             Reading::StateOfCharge(charge) => self.charge.set(charge, now),
-            Reading::Online(false) => self.charge.clear(),
+            Reading::Online(false) => {
+                self.charge.clear();
+                self.is_unheard = true;
+            }
             _ if retained => {}
             Reading::Online(true) => {
                 // It may have restarted, and gone back to its own logic.
                 if self.is_steered() {
                     self.record.wear.note_change(now);
                 }
-                (self.record.mode, self.sent) = (None, None);
+                // A slow one may as well still follow its order, and cannot be given it again at once.
+                self.record.mode.take_if(|_| !self.settings.device.pace.is_slow());
+                self.sent = None;
             }
             Reading::Power(power) => {
                 self.power.set(power, now);
-                if std::mem::take(&mut self.is_unheard) && self.changed_at < Some(now - SHORTEST_MODE) {
+                if std::mem::take(&mut self.is_unheard) && self.changed_at < Some(now - SHORTEST_MODE - self.lag()) {
                     self.record.wear.postpone_last_change(now);
                     self.sent = None;
                 }
@@ -133,16 +146,18 @@ impl HomeBattery {
     }
 
     pub fn update(&mut self, grid: Sensed<Kw>, power_life: TimeDelta, moment: &Moment) {
-        if self.settings.device.pace.goes_stale(self.is_reachable) {
-            self.power.expire(moment, power_life);
-            self.charge.expire(moment, CHARGE_LIFE);
-        }
+        self.power.expire(moment, power_life);
+        self.charge.expire(moment, CHARGE_LIFE);
         let need = grid.get().zip(self.power.get()).map(|(grid, flow)| grid - flow);
         // A reading from before an order, taken with one from after it, would make a set point swing for ever.
         let older_reading = grid.taken_at().min(self.power.taken_at());
-        if need.is_none() || self.need.is_none() || older_reading >= self.ordered_at.map(|at| at + SHOWS_ON_METER) {
+        let shows_order = older_reading >= self.ordered_at.map(|at| at + SHOWS_ON_METER + self.lag());
+        if need.is_none() || self.need.is_none() || shows_order {
             self.need = need;
         }
+        let covers =
+            grid.get().zip(self.power.get()).is_some_and(|(grid, flow)| grid.abs() < NOTABLE && flow < -NOTABLE);
+        self.is_seen_free = !self.is_steered() && (self.is_seen_free || (shows_order && covers));
         self.disobeys.note(self.goes_against_its_order(grid.get()), moment.now);
     }
 
@@ -168,7 +183,11 @@ impl HomeBattery {
         let may_correct = corrected.0 == present || has_unplanned_charging || !wear.is_running_low(moment);
         let (mode, power) = if may_correct { corrected } else { planned };
         let is_too_soon = || self.changed_at.is_some_and(|at| !moment.reached(at + SHORTEST_MODE));
+        let is_too_late = !has_unplanned_charging && self.would_hold_up_next_slot(mode, slot, schedule, moment.now);
         Some(match mode {
+            _ if is_too_late || (mode != BatteryMode::SelfConsume && self.is_busy(moment)) => {
+                (present, self.record.power)
+            }
             _ if mode != present && present == self.resting_mode() && is_too_soon() => (present, Kw::ZERO),
             // Charging may have to give way in two changes: to holding, and then to helping.
             BatteryMode::Charge if mode != present && !wear.allows(3, moment) => (self.resting_mode(), Kw::ZERO),
@@ -179,22 +198,23 @@ impl HomeBattery {
     }
 
     /// On its own logic it claims nothing. Giving way means going back to that, and covering the house.
-    pub fn claim(&self, wish: Option<BatteryWish>, shares: PerLine<f64>) -> Claim {
+    pub fn claim(&self, wish: Option<BatteryWish>, shares: PerLine<f64>, moment: &Moment) -> Claim {
         let wish = wish.filter(|(mode, _)| *mode != BatteryMode::SelfConsume);
         let step = |power: Kw| if self.settings.device.sets_power() { POWER_STEP } else { power.max(POWER_STEP) };
         Claim {
             wish: wish.map(|(_, power)| power),
             steps: wish
-                .filter(|(mode, _)| *mode != BatteryMode::Export)
+                .filter(|(mode, _)| *mode != BatteryMode::Export && !self.is_busy(moment))
                 .map(|(_, power)| Steps { least: Kw::ZERO, step: step(power) }),
             is_on: self.is_steered(),
             may_be_starting: false,
             draw: self.power.get().unwrap_or(self.ordered_power()),
-            measured_at: self.power.taken_at(),
+            measured_at: self.power.taken_at().map(|taken| taken - self.lag()),
             draw_when_off: -self.help(),
             shares,
             answers: self.is_reachable,
             settles_in: self.settings.device.pace.confirms_within,
+            lag: self.lag(),
             standing: Standing::Storage,
             rank: 0,
             is_pressing: false,
@@ -219,7 +239,7 @@ impl HomeBattery {
     }
 
     pub fn faults(&self, is_settled: bool, moment: &Moment) -> Option<Fault> {
-        if self.disobeys.lasted(moment, DISOBEDIENT_AFTER) {
+        if self.disobeys.lasted(moment, DISOBEDIENT_AFTER + self.lag()) {
             let words = "The battery does not do as it is told; check that its inverter allows outside control.";
             return Some(Fault::general("battery_disobeys", words));
         }
@@ -244,6 +264,7 @@ impl HomeBattery {
             self.changed_at.as_mut(),
             self.ordered_at.as_mut(),
             self.asked_at.as_mut(),
+            self.record.written_at.as_mut(),
             Some(&mut self.reached_at),
         ];
         times.into_iter().flatten().for_each(|time| *time += by);
@@ -255,6 +276,21 @@ impl HomeBattery {
 
     fn mode(&self) -> BatteryMode {
         self.record.mode.unwrap_or(BatteryMode::SelfConsume)
+    }
+
+    /// A slow battery that is given `mode` now could not be given the next slot's in time.
+    fn would_hold_up_next_slot(&self, mode: BatteryMode, slot: &SlotPlan, schedule: &Schedule, now: Time) -> bool {
+        let pace = self.settings.device.pace;
+        let renewal = self.record.written_at.zip(pace.lapses_after).map(|(at, lapse)| at + lapse / 2);
+        let is_written_anyway = self.is_steered() && renewal.is_some_and(|at| now >= at);
+        let differs = |next| modes::planned(&self.settings, next, slot.stored_after, schedule).0 != mode;
+        now + pace.shortest_spell() > slot.span.end + LATE_CHANGE
+            && !is_written_anyway
+            && schedule.slot_at(slot.span.end).is_some_and(differs)
+    }
+
+    fn lag(&self) -> TimeDelta {
+        self.settings.device.pace.lag()
     }
 
     fn ordered_power(&self) -> Kw {

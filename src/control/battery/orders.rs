@@ -6,7 +6,7 @@ use super::{BatteryWish, HomeBattery, NOTABLE, POWER_STEP, SHOWS_ON_METER};
 use crate::control::guard::Grant;
 use crate::control::moment::Moment;
 use crate::model::device::{BatteryCommand, BatteryMode, Command, Steering};
-use crate::model::time::Time;
+use crate::model::time::{SlotLength, Time};
 use crate::model::units::Kw;
 
 /// After a start, an order from before it stands this long while the plan and the charge come in.
@@ -14,6 +14,8 @@ const START_UP: TimeDelta = TimeDelta::seconds(10);
 /// Nothing confirms that it was released, so that is said again.
 const REPEAT_RELEASE: TimeDelta = TimeDelta::minutes(5);
 const REPEAT: TimeDelta = TimeDelta::hours(1);
+/// Each write may wear a slow battery's flash, and one that runs on its own logic has heard.
+const REPEAT_WHILE_FREE: TimeDelta = TimeDelta::days(1);
 /// For a set point that moves notably.
 const FASTEST_UPDATE: TimeDelta = TimeDelta::seconds(5);
 /// A set point that moves by less is not sent before its regular repeat.
@@ -33,7 +35,7 @@ impl HomeBattery {
         limit: Option<Kw>,
         moment: &Moment,
     ) -> Option<Command> {
-        let (now, pace) = (moment.now, self.settings.device.pace);
+        let now = moment.now;
         let is_starting = wish.is_none() && self.sent.is_none() && !moment.reached(self.reached_at + START_UP);
         if !self.is_reachable || is_starting {
             return None;
@@ -50,21 +52,49 @@ impl HomeBattery {
                 if mode == BatteryMode::SelfConsume { Kw::ZERO } else { self.need.unwrap_or(planned_need) + power };
             BatteryCommand { mode, power, grid_target: limit.map_or(target, |limit| target.min(limit)) }
         });
-        let repeat = if order.is_none() { REPEAT_RELEASE } else { pace.lapses_after.map_or(REPEAT, |lapse| lapse / 2) };
-        let wait = match (self.sent, order) {
-            (None, _) => TimeDelta::zero(),
-            (Some((Command::Battery(old), _)), Some(new)) if old.mode == new.mode => {
-                self.update_after(old, new).map_or(repeat, |wait| wait.min(repeat))
+        let due_at = match (self.sent, order) {
+            (Some((Command::Battery(old), at)), Some(new)) if old.mode == new.mode => {
+                let repeat_at = self.repeat_at(order, at, moment);
+                self.update_after(old, new).map_or(repeat_at, |wait| repeat_at.min(at + wait))
             }
-            (Some((Command::Release, _)), None) => repeat,
-            _ if order.is_none_or(|order| order.mode == BatteryMode::SelfConsume) => TimeDelta::zero(),
-            _ => pace.between_writes,
+            (Some((Command::Release, at)), None) => self.repeat_at(order, at, moment),
+            _ => now,
         };
-        let due = self.sent.is_none_or(|(_, at)| moment.reached(at + wait));
-        due.then(|| {
-            moment.wake_at(now + repeat);
-            self.send(order, now)
+        let is_free = (is_stop(order) && self.is_steered()) || self.has_paused(moment);
+        (moment.reached(due_at) && is_free).then(|| {
+            let command = self.send(order, now);
+            moment.wake_at(self.repeat_at(order, now, moment));
+            self.busy_until().into_iter().for_each(|until| moment.wake_at(until));
+            command
         })
+    }
+
+    /// It can be told nothing new but to go back to its own logic.
+    pub(super) fn is_busy(&self, moment: &Moment) -> bool {
+        self.busy_until().is_some_and(|until| !moment.reached(until))
+    }
+
+    fn busy_until(&self) -> Option<Time> {
+        let paused_at = self.record.written_at? + self.settings.device.pace.between_writes;
+        Some(self.ordered_at.map_or(paused_at, |ordered| paused_at.max(ordered + self.lag())))
+    }
+
+    fn has_paused(&self, moment: &Moment) -> bool {
+        self.record.written_at.is_none_or(|at| moment.reached(at + self.settings.device.pace.between_writes))
+    }
+
+    /// When an order that went out `at` is said again.
+    fn repeat_at(&self, order: Option<BatteryCommand>, at: Time, moment: &Moment) -> Time {
+        let pace = self.settings.device.pace;
+        // On the hour, a repeat holds up no change of the plan.
+        let on_the_hour = |wait: TimeDelta| SlotLength::Hour.slot_at(at + wait + pace.between_writes).start;
+        match pace.lapses_after {
+            _ if order.is_none() && !pace.is_slow() => at + REPEAT_RELEASE,
+            Some(lapse) if !is_stop(order) || !pace.is_slow() => at + lapse / 2,
+            _ if !pace.is_slow() => at + REPEAT,
+            _ if self.disobeys.lasted(moment, pace.confirms_within) => at + REPEAT_RELEASE.max(pace.confirms_within),
+            _ => on_the_hour(if self.is_seen_free { REPEAT_WHILE_FREE } else { REPEAT }),
+        }
     }
 
     /// The next grid set point needs a reading that shows the last one, so a battery that seldom reports is asked.
@@ -105,7 +135,7 @@ impl HomeBattery {
             Steering::GridTarget => (new.grid_target - old.grid_target).abs(),
         };
         let wait = if change > NOTABLE { FASTEST_UPDATE } else { SLOWEST_UPDATE };
-        (change > SLIGHT).then(|| wait.max(device.pace.between_writes))
+        (change > SLIGHT).then_some(wait)
     }
 
     fn send(&mut self, order: Option<BatteryCommand>, now: Time) -> Command {
@@ -115,6 +145,10 @@ impl HomeBattery {
             _ => false,
         };
         (self.record.mode, self.sent) = (order.map(|order| order.mode), Some((command, now)));
+        let pace = self.settings.device.pace;
+        self.record.power = order.map_or(Kw::ZERO, |order| order.power);
+        self.record.written_at = pace.is_slow().then_some(now);
+        self.is_unsaved |= !pace.between_writes.is_zero();
         if self.mode() != before {
             self.record.wear.note_change(now);
             (self.changed_at, self.is_unheard, self.is_unsaved) = (Some(now), true, true);
@@ -124,4 +158,8 @@ impl HomeBattery {
         }
         command
     }
+}
+
+fn is_stop(order: Option<BatteryCommand>) -> bool {
+    order.is_none_or(|order| order.mode == BatteryMode::SelfConsume)
 }

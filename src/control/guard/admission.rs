@@ -53,16 +53,22 @@ impl Turn<'_> {
         let fits = (0..need.len()).all(|line| claim.shares[line] == 0.0 || need[line] <= room[line] + SLACK);
         let wait = penalty.map_or(TimeDelta::zero(), |penalty| penalty.wait(claim.is_pressing));
         let account = &mut self.guard.accounts[index];
+        account.status = if penalty.is_some() { Status::Shed } else { Status::Refused };
         if !account.fits.note(fits, now).lasted(self.moment, wait) {
-            account.status = if penalty.is_some() { Status::Shed } else { Status::Refused };
             return;
         }
-        (account.status, account.started_at, account.turned_down_at) = (Status::Running(least), Some(now), None);
-        account.fits = Default::default();
         if claim.answers {
             self.make_room(need, &yielders);
+            // A slow charger would be left at the current that it starts with.
+            let rest = claim.on_lines(if claim.is_slow() { wish - least } else { Kw::ZERO });
+            if self.awaits_room(std::array::from_fn(|line| need[line] + rest[line])) {
+                return;
+            }
             self.note_step(index, change);
         }
+        let account = &mut self.guard.accounts[index];
+        (account.status, account.started_at, account.turned_down_at) = (Status::Running(least), Some(now), None);
+        account.fits = Default::default();
     }
 
     /// Gives a claim with steps what is left, though not soon after it was turned down.
@@ -85,10 +91,24 @@ impl Turn<'_> {
             return;
         }
         if claim.answers || claim.is_on {
-            self.make_room(claim.on_lines(higher - power), &yielders);
+            let need = claim.on_lines(higher - power);
+            self.make_room(need, &yielders);
+            if self.awaits_room(need) {
+                return;
+            }
             self.set_power(index, higher);
         }
         self.guard.accounts[index].status = Status::Running(higher);
+    }
+
+    /// Whether slow devices must give way before `need` fits. If so, weaker claims do not get that room.
+    fn awaits_room(&mut self, need: PerLine<Kw>) -> bool {
+        let room = self.room(1.0, &Yielders::default());
+        let awaits = self.lines().any(|(number, line)| {
+            line.awaited() > SLACK && need[number] > (room[number] - line.awaited() + SLACK).max(Kw::ZERO)
+        });
+        self.cover.iter_mut().zip(need).filter(|_| awaits).for_each(|(cover, need)| *cover -= need);
+        awaits
     }
 
     fn yielders(

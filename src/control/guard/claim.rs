@@ -12,7 +12,7 @@ pub type PerLine<T> = [T; 4];
 pub struct Claim {
     /// None if it wants to be off.
     pub wish: Option<Kw>,
-    /// None if it is either on or off.
+    /// None if it is either on or off, or cannot be given another power yet.
     pub steps: Option<Steps>,
     pub is_on: bool,
     /// It was told to start, and its answer may still come.
@@ -27,6 +27,8 @@ pub struct Claim {
     pub answers: bool,
     /// How long a command may take to show on the meter.
     pub settles_in: TimeDelta,
+    /// How much later than a relay it may act and report.
+    pub lag: TimeDelta,
     pub standing: Standing,
     pub rank: u32,
     /// It has little time to spare.
@@ -71,6 +73,10 @@ impl Claim {
     /// Sorts the strongest first. Between equals, the one that runs keeps its place.
     pub fn precedence(&self, is_running: bool) -> impl Ord + use<> {
         (self.standing, self.rank, !self.is_pressing, !is_running)
+    }
+
+    pub fn is_slow(&self) -> bool {
+        !self.lag.is_zero()
     }
 
     pub fn on_lines(&self, power: Kw) -> PerLine<Kw> {

@@ -45,6 +45,8 @@ pub struct Line {
     /// What the meter should show once the unseen steps have been carried out.
     expected: Kw,
     unseen: Vec<UnseenStep>,
+    /// What slow devices have been told to give up, the soonest first. It is no part of `expected`.
+    awaited: Vec<UnseenStep>,
     pub over: Option<Overload>,
     pub severely_over: Option<Overload>,
     /// Counts the readings.
@@ -53,8 +55,8 @@ pub struct Line {
 
 impl Line {
     pub fn new(gauge: Gauge, now: Time) -> Self {
-        let mut line =
-            Self { gauge, expected: gauge.import, unseen: Vec::new(), over: None, severely_over: None, readings: 0 };
+        let (unseen, awaited, over, severely_over) = Default::default();
+        let mut line = Self { gauge, expected: gauge.import, unseen, awaited, over, severely_over, readings: 0 };
         line.count_reading(now);
         line
     }
@@ -62,17 +64,46 @@ impl Line {
     /// A reading just after a step may or may not show it. Of all that it can mean, the one is taken that is nearest
     /// to what was expected.
     pub fn read(&mut self, gauge: Gauge, moment: &Moment) {
+        let before = self.prompt_import();
         let is_new = std::mem::replace(&mut self.gauge, gauge) != gauge || gauge.read_at.is_none();
         if is_new {
             self.count_reading(moment.now);
         }
-        self.unseen
-            .retain(|step| gauge.read_at.map_or_else(|| !moment.reached(step.settled_at), |at| at < step.settled_at));
+        let may_come = |step: &UnseenStep| {
+            gauge.read_at.map_or_else(|| !moment.reached(step.settled_at), |at| at < step.settled_at)
+        };
+        self.unseen.retain(may_come);
         let unseen = |part: fn(Kw, Kw) -> Kw| self.unseen.iter().map(|step| part(step.change, Kw::ZERO)).sum::<Kw>();
         self.expected = self.expected.max(gauge.import + unseen(Kw::min)).min(gauge.import + unseen(Kw::max));
         if is_new && (self.expected - gauge.import).abs() < AS_EXPECTED {
             (self.expected, self.unseen) = (gauge.import, Vec::new());
         }
+        // Any fall that nothing else explains may be a slow device's, which then has that much less to give.
+        let mut fall = Some(before - self.prompt_import()).filter(|fall| *fall > AS_EXPECTED).unwrap_or_default();
+        for step in &mut self.awaited {
+            let shown = fall.min(-step.change);
+            (step.change, fall) = (step.change + shown, fall - shown);
+        }
+        self.awaited.retain(|step| step.change < -SLACK && may_come(step));
+    }
+
+    /// A slow device has been told to give up `relief`.
+    pub fn await_relief(&mut self, relief: Kw, settled_at: Time) {
+        let position = self.awaited.partition_point(|step| step.settled_at <= settled_at);
+        self.awaited.insert(position, UnseenStep { change: -relief, settled_at });
+    }
+
+    /// A slow device may be on another phase, so no more is awaited here than `whole` has yet to show.
+    pub fn await_no_more_than(&mut self, whole: &Self) {
+        for step in &mut self.awaited {
+            let same = whole.awaited.iter().filter(|other| other.settled_at == step.settled_at);
+            step.change = step.change.max(same.map(|other| other.change).sum());
+        }
+    }
+
+    /// What slow devices have yet to give up.
+    pub fn awaited(&self) -> Kw {
+        self.awaited.iter().map(|step| -step.change).sum()
     }
 
     pub fn note_step(&mut self, change: Kw, settles_in: TimeDelta, now: Time) {
@@ -83,14 +114,14 @@ impl Line {
         }
     }
 
-    /// What may still start under `share` of the limit.
+    /// What may still start under `share` of the limit, once slow devices have given way.
     pub fn room(&self, share: f64) -> Kw {
-        self.gauge.limit * share - self.expected
+        self.gauge.limit * share - self.expected + self.awaited()
     }
 
     /// What is over the limit, and is not already being given up.
     pub fn excess(&self) -> Kw {
-        self.expected.min(self.gauge.import) - self.gauge.limit
+        self.prompt_import() - self.awaited() - self.gauge.limit
     }
 
     /// What the meter should fall to by what is already being given up.
@@ -98,9 +129,14 @@ impl Line {
         self.gauge.limit + self.excess()
     }
 
-    /// The meter has had its chance to show all that was given up.
+    /// The meter has had its chance to show all that prompt devices gave up.
     pub fn is_settled(&self) -> bool {
         self.unseen.iter().all(|step| step.change > Kw::ZERO)
+    }
+
+    /// What the meter should fall to within seconds.
+    fn prompt_import(&self) -> Kw {
+        self.expected.min(self.gauge.import)
     }
 
     fn count_reading(&mut self, now: Time) {

@@ -5,6 +5,9 @@
 //!
 //! Room is the limit less what the meter shows. The guard takes a step, looks at the meter, and takes the next. What
 //! a claim says it draws only chooses the step, so one that lies cannot blind the guard.
+//!
+//! What a slow device has been told to give up is awaited: nothing starts on that room before the meter shows it, and
+//! no protected claim is cut for an excess that it would end.
 
 mod admission;
 mod claim;
@@ -56,7 +59,8 @@ struct Turn<'a> {
     claims: &'a [Claim],
     /// Positions in `claims`, the strongest first.
     order: Vec<usize>,
-    /// How much more a battery on its own logic would give if something started.
+    /// How much more a battery on its own logic would give if something started, less the room that is kept for
+    /// claims that await it.
     cover: PerLine<Kw>,
     grace: TimeDelta,
     moment: &'a Moment,
@@ -78,6 +82,9 @@ impl Guard {
                 (Some(line), Some(gauge)) => line.read(gauge, moment),
                 _ => *line = gauge.map(|gauge| Line::new(gauge, moment.now)),
             }
+        }
+        if let [Some(whole), phases @ ..] = &mut self.lines {
+            phases.iter_mut().flatten().for_each(|phase| phase.await_no_more_than(whole));
         }
         let mut turn = Turn { guard: self, claims, order: Vec::new(), cover, grace, moment };
         (0..claims.len()).for_each(|index| turn.follow_wish(index));
@@ -156,6 +163,10 @@ impl Turn<'_> {
             (Some(power), Some(_)) => power,
             // It has yet to start.
             (Some(power), None) if !claim.is_on => power,
+            // It has yet to show what it draws.
+            (Some(power), None) if claim.is_slow() && claim.measured_at <= self.guard.accounts[index].changed_at => {
+                power
+            }
             _ => claim.draw,
         }
     }
@@ -179,7 +190,13 @@ impl Turn<'_> {
     fn note_step(&mut self, index: usize, change: Kw) {
         let claim = &self.claims[index];
         for (line, change) in self.guard.lines.iter_mut().zip(claim.on_lines(change)) {
-            line.iter_mut().for_each(|line| line.note_step(change, claim.settles_in, self.moment.now));
+            match line {
+                Some(line) if claim.is_slow() && change < Kw::ZERO => {
+                    line.await_relief(-change, self.moment.now + claim.settles_in)
+                }
+                Some(line) => line.note_step(change, claim.settles_in, self.moment.now),
+                None => {}
+            }
         }
         self.guard.accounts[index].changed_at = Some(self.moment.now);
     }

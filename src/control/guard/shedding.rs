@@ -145,10 +145,11 @@ impl Turn<'_> {
         };
         let has_unprotected =
             on_line.iter().any(|it| !self.claims[*it].standing.is_protected() && may_draw(&self.claims[*it]));
+        let is_spent = |last: Round| last.is_last_call && last.reach > Reach::Enough && line.awaited() <= SLACK;
         let reach = match last {
             // One reading may be a spike, and cuts nothing that is protected.
             _ if overload.readings < 2 => Reach::Enough,
-            Some(last) if last.is_last_call && is_last_call && last.reach > Reach::Enough => Reach::Everything,
+            Some(last) if is_last_call && is_spent(last) => Reach::Everything,
             Some(_) if is_late => Reach::Protected,
             _ if has_unprotected => Reach::Enough,
             _ => Reach::Protected,
@@ -163,7 +164,7 @@ impl Turn<'_> {
         let before_this_line = given_up(shed);
         // The first round waits for the meter if the chargers that were just turned down should be enough.
         let is_relieved = last.is_none() && line.excess() <= SLACK;
-        let unrelieved = if is_relieved { hoped_for } else { line.gauge.import - before_this_line };
+        let unrelieved = if is_relieved { hoped_for } else { line.gauge.import - before_this_line.max(line.awaited()) };
         let mut chosen = Vec::new();
         for index in on_line {
             let claim = &self.claims[index];
@@ -195,7 +196,7 @@ impl Turn<'_> {
         }
         let over_since = self.lines().filter_map(|(_, line)| line.over).map(|over| over.since).min();
         let account = &mut self.guard.accounts[index];
-        let was_cause = account.started_at.is_some_and(|at| now < at + self.grace + FIRST_WAIT);
+        let was_cause = account.started_at.is_some_and(|at| now < at + claim.lag + self.grace + FIRST_WAIT);
         let wait = account.penalty.filter(|_| was_cause).map_or(FIRST_WAIT, |last| (last.wait * 2).min(LONGEST_WAIT));
         let most = if claim.measured_at.is_some() { claim.draw } else { claim.draw * MOST_SURPRISE };
         let measured = claim.measured_at.map(|_| claim.on_lines(claim.draw));
@@ -203,7 +204,10 @@ impl Turn<'_> {
         let began_with_it = account.started_at.zip(over_since).is_none_or(|(start, over)| over < start + RAMP_UP);
         let drew = match measured {
             _ if !was_cause => Drew::Unknown,
-            _ if is_alone && began_with_it => Drew::Awaited { before, least: measured.unwrap_or_default()[0], most },
+            // The house changes too much while a slow device stops, so the meter does not tell what it drew.
+            _ if is_alone && began_with_it && !claim.is_slow() => {
+                Drew::Awaited { before, least: measured.unwrap_or_default()[0], most }
+            }
             _ => measured.map_or(Drew::Unknown, Drew::Seen),
         };
         (account.penalty, account.fits) = (Some(Penalty { at: now, wait, drew }), Default::default());

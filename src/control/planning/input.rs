@@ -62,6 +62,8 @@ pub struct Demand {
     /// As time at full power.
     pub work: TimeDelta,
     pub manner: Manner,
+    /// It runs at this power, and its device is too slow to follow another within the present slot.
+    pub held_at: Option<Kw>,
     pub rank: u32,
     /// The position of the demand that must end first.
     pub after: Option<usize>,
@@ -79,6 +81,16 @@ pub enum Manner {
     },
     /// It takes any of these powers, as a charger does.
     Variable(Steps),
+}
+
+impl Demand {
+    pub fn min_on(&self) -> TimeDelta {
+        self.load.min_on.max(self.load.device.pace.shortest_spell())
+    }
+
+    pub fn min_off(&self) -> TimeDelta {
+        self.load.min_off.max(self.load.device.pace.shortest_spell())
+    }
 }
 
 impl Fixture {

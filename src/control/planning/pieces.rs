@@ -84,10 +84,20 @@ pub fn place(input: &PlanInput, problem: &Problem, plan: &Plan) -> Vec<Vec<Piece
             let bought = |piece: &Piece| plan.figures.grid_kw[piece.slot] >= piece.power;
             to_whole_steps(demand, steps, &mut pieces, &mut free, |piece| input.slots[piece.slot].import.price, bought);
         }
+        hold_present(input, demand, &mut pieces);
         trim(demand, &mut pieces, price);
         pieces
     });
     placed.collect()
+}
+
+/// A slow device that runs in this slot or the next spends the rest of this one as it is.
+fn hold_present(input: &PlanInput, demand: &Demand, pieces: &mut Vec<Piece>) {
+    let power = demand.held_at.filter(|_| pieces.first().is_some_and(|first| first.slot <= 1));
+    if let Some(present) = power.and_then(|power| cut(input, demand.span, power).next()) {
+        pieces.retain(|piece| piece.slot > 0);
+        pieces.insert(0, present);
+    }
 }
 
 /// How much more each slot could import without passing the limit or a peak that is charged for.
@@ -167,7 +177,8 @@ fn possible_cut(demand: &Demand, pieces: &[Piece], index: usize, surplus: Kwh) -
     let wanted = TimeDelta::seconds((surplus / piece.power + TimeDelta::milliseconds(100)).num_seconds()).min(whole);
     let (going_on, shortest) = match demand.manner {
         Manner::Switched { on_until: Some(until), .. } if run.start == demand.span.start => (true, until - run.start),
-        _ => (false, demand.load.min_on),
+        _ if demand.held_at.is_some() && run.start == demand.span.start => (true, TimeDelta::zero()),
+        _ => (false, demand.min_on()),
     };
     let spare = run.length() - shortest;
     let length = match (piece.span.start == run.start, piece.span.end == run.end) {
@@ -188,10 +199,10 @@ fn runs(pieces: &[Piece]) -> Vec<Span> {
 /// A partial slot at either end of the span can leave a run or a pause shorter than its slots promise.
 pub fn breaks_minimum_times(demand: &Demand, pieces: &[Piece]) -> bool {
     let Manner::Switched { on_until, .. } = demand.manner else { return false };
-    let (runs, load, slack) = (runs(pieces), &demand.load, TimeDelta::minutes(1));
+    let (runs, slack) = (runs(pieces), TimeDelta::minutes(1));
     let goes_on = |run: &Span| on_until.is_some() && run.start == demand.span.start;
-    let short_run = runs.len() > 1 && runs.iter().any(|run| !goes_on(run) && run.length() + slack < load.min_on);
+    let short_run = runs.len() > 1 && runs.iter().any(|run| !goes_on(run) && run.length() + slack < demand.min_on());
     let short_pause = on_until.is_some()
-        && runs.first().is_some_and(|run| !goes_on(run) && run.start - demand.span.start + slack < load.min_off);
+        && runs.first().is_some_and(|run| !goes_on(run) && run.start - demand.span.start + slack < demand.min_off());
     short_run || short_pause
 }

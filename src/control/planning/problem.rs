@@ -97,9 +97,12 @@ impl PlanInput {
             (self.index(demand.span.start), self.index(demand.span.end - TimeDelta::milliseconds(1)) + 1);
         let first_end = self.step.slot_at(demand.span.start).end;
         let running = matches!(demand.manner, Manner::Switched { on_until: Some(_), .. })
+            || demand.held_at.is_some()
             || reservation.hint.as_ref().is_some_and(|hint| hint.get(earliest) > Some(&Kw::ZERO));
+        // A plan comes a moment after its slot has begun, and a slow device can still use that slot.
+        let sliver = SLIVER.max(load.device.pace.shortest_spell() - SLIVER);
         let skips_sliver =
-            first_end - demand.span.start < SLIVER && !running && demand.span.end - first_end >= demand.work;
+            first_end - demand.span.start < sliver && !running && demand.span.end - first_end >= demand.work;
         let slots = |time: TimeDelta| (in_hours(time) / in_hours(self.step.duration()) - 1e-6).ceil().max(0.0) as usize;
         let at_least = |time: TimeDelta| if time.is_zero() { 1 } else { slots(time) + reservation.spare_slots };
         let kind = match &demand.manner {
@@ -116,8 +119,8 @@ impl PlanInput {
                 JobKind::Interruptible {
                     power_kw: load.power,
                     slots: count,
-                    min_on: at_least(load.min_on),
-                    min_off: at_least(load.min_off),
+                    min_on: at_least(demand.min_on()),
+                    min_off: at_least(demand.min_off()),
                     max_starts: starts_left.map(|starts| starts as usize),
                     running: on_until.map(|until| held(until).min(count)),
                 }

@@ -55,6 +55,7 @@ struct Terms {
     is_away: bool,
     answers: bool,
     is_out_of_action: bool,
+    rests_until: Option<Time>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -75,6 +76,8 @@ impl Terms {
             is_away: base.is_away,
             answers: base.switch.answers(),
             is_out_of_action: base.is_out_of_action,
+            // A pause between two writes that is over within a minute or so is not worth a plan.
+            rests_until: base.switch.rests_until().filter(|_| base.load.device.pace.shortest_spell() > NOTABLY_BEHIND),
         }
     }
 }
@@ -168,7 +171,9 @@ fn has_battery(home: Home) -> bool {
 fn lags(home: Home, schedule: &Schedule, now: Time) -> impl Iterator<Item = TimeDelta> {
     home.appliances.iter().filter(|appliance| appliance.base.switch.answers()).filter_map(move |appliance| {
         let job = appliance.base.active_job(now)?;
-        Some(schedule.job(&appliance.base.load.id, job.key)?.behind(appliance.work_left(job), now))
+        let behind = schedule.job(&appliance.base.load.id, job.key)?.behind(appliance.work_left(job), now);
+        // A slow device begins each run late, and ends it as late.
+        Some(behind - appliance.base.load.device.pace.lag().min(behind.max(TimeDelta::zero())))
     })
 }
 

@@ -2,6 +2,7 @@
 
 mod battery;
 mod car;
+mod clouds;
 mod cycles;
 mod devices;
 mod disobedience;

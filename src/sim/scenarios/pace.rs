@@ -76,18 +76,14 @@ fn a_slow_device_is_given_its_time_to_confirm_and_its_pause_between_commands() {
         .pass(seconds(5))
         .ask("boiler", on);
     let runs = &scene.pass(minutes(5)).truth("boiler").on;
-    assert_eq!((runs[0].end, runs[1].start), (day(0, "19:10:05"), day(0, "19:11:05")));
+    assert_eq!((runs[0].end, runs[1].start), (day(0, "19:10:05"), day(0, "19:10:10")));
 }
 
 #[test]
-fn an_order_that_lapses_is_repeated_and_a_device_that_reports_changes_is_not_polled() {
-    let mut scene = with_pace(
-        &[NIGHT_TARIFF, BOILER],
-        Pace { lapses_after: Some(minutes(4)), reports_only_changes: true, ..Pace::RELAY },
-    );
-    scene.until(day(1, "02:01:00")).rig.report_every = TimeDelta::days(1);
-    let before = scene.rig.journal.commands.len();
-    let sent = &scene.until(day(1, "03:01:00")).rig.journal.commands[before..];
+fn an_order_that_lapses_is_repeated() {
+    let mut scene = with_pace(&[NIGHT_TARIFF, BOILER], Pace { lapses_after: Some(minutes(4)), ..Pace::RELAY });
+    let before = scene.until(day(1, "02:01:00")).commands("boiler").len();
+    let sent = &scene.until(day(1, "03:01:00")).commands("boiler")[before..];
     assert!(sent.len() == 30 && sent.iter().all(|(.., command)| command.is_start()), "{sent:?}");
 }
 

@@ -1,6 +1,7 @@
 //! A scene as unkind as a real house: messages take time and come one by one, and so does each plan.
 
 use super::*;
+use crate::model::device::Pace;
 use crate::planner::Stop;
 
 const PLANNING: TimeDelta = TimeDelta::seconds(1);
@@ -89,13 +90,25 @@ impl Slow {
         }
     }
 
+    fn pace(&self, subject: &Subject) -> Pace {
+        let settings = self.scene.rig.controller.settings();
+        let battery = settings.battery.filter(|_| *subject == Subject::Battery).map(|battery| battery.device.pace);
+        let load = settings.loads.iter().find(|it| load(it.id.as_str()) == *subject).map(|it| it.device.pace);
+        load.or(battery).unwrap_or_default()
+    }
+
+    /// A slow device takes all the time that its pace states.
+    fn one_way(&self, subject: &Subject) -> TimeDelta {
+        (self.round_trip + self.pace(subject).lag()) / 2
+    }
+
     fn post(&mut self, actions: Vec<Action>) {
         let now = self.scene.now();
         for action in actions {
             match action {
                 Action::Send(subject, command) => {
                     self.scene.rig.journal.commands.push((now, subject.clone(), command));
-                    self.under_way.push((now + self.round_trip / 2, Post::ToDevice(subject, command)));
+                    self.under_way.push((now + self.one_way(&subject), Post::ToDevice(subject, command)));
                 }
                 Action::Plan(input) => {
                     let planned = Event::Planned(Box::new(input.solve(Stop::default())));
@@ -120,6 +133,8 @@ impl Slow {
             let is_sent = match reading {
                 Reading::Counter(_) | Reading::ExportCounter(_) => telemetry,
                 Reading::StateOfCharge(_) | Reading::Temperature(_) => telemetry || asked,
+                Reading::Online(_) if self.pace(subject).is_slow() => changed,
+                _ if self.pace(subject).is_slow() => changed || telemetry || asked,
                 _ if is_load && self.reports_only_changes => changed,
                 Reading::Power(_) if is_load => telemetry || asked,
                 _ => changed || telemetry || command.is_some(),
@@ -127,7 +142,7 @@ impl Slow {
             if is_sent {
                 let reading = if is_load { (self.distort)(now, *reading) } else { *reading };
                 let event = Event::Readings { readings: vec![(subject.clone(), reading)], retained: false };
-                self.under_way.push((now + self.round_trip / 2, Post::ToController(event)));
+                self.under_way.push((now + self.one_way(subject), Post::ToController(event)));
             }
         }
         self.reported = all;

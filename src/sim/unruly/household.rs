@@ -5,6 +5,7 @@ use std::fmt::Write;
 use chrono::TimeDelta;
 use chrono_tz::Tz;
 
+use super::cloud::{self, Cloud};
 use super::dice::Dice;
 use crate::config::Config;
 use crate::control::Settings;
@@ -30,6 +31,7 @@ pub struct Household {
     pub meter: Meter,
     /// One for each load, and then the battery's.
     pub manners: Vec<Manners>,
+    pub clouds: Vec<Cloud>,
     pub prices: Series<Price>,
     pub sun_forecast: Series<PvEstimate>,
     /// It has room for everything, and no mishaps.
@@ -67,6 +69,7 @@ impl Household {
         let mut settings = Config::example(&text).settings();
         // Repeats every half minute would take most of the time, and would hide an order that was lost.
         settings.battery.iter_mut().for_each(|battery| battery.device.pace.lapses_after = Some(TimeDelta::minutes(8)));
+        let clouds = cloud::slow_down(seed, &mut settings);
 
         let days = Span::new(week().start - TimeDelta::hours(12), week().end + TimeDelta::days(4));
         let mut truth = HomeSpec {
@@ -92,6 +95,7 @@ impl Household {
                 Price(dice.number(-0.08..=0.2) + if (1.0..5.0).contains(&hour) { 0.0 } else { 0.1 })
             }),
             sun_forecast: series(days, SlotLength::Hour, |hour| Kw(clear(hour) * 0.7).into()),
+            clouds,
             text,
             settings,
             truth,

@@ -3,6 +3,7 @@
 //! `WATTWHEN_SEEDS=0..2000 cargo test --lib unruly_homes -- --nocapture` lives those weeks, and `WATTWHEN_SEEDS=17`
 //! prints the whole timeline of one.
 
+mod cloud;
 mod dice;
 mod household;
 mod judges;
@@ -77,6 +78,14 @@ fn each_judge_notices_a_controller_that_breaks_its_invariant() {
         |actions| with_commands(actions, |_, command| (command != Command::Release).then_some(command));
     let off_for_a_query: Sabotage =
         |actions| with_commands(actions, |_, it| Some(if it == Command::Query { Command::Off } else { it }));
+    let says_all_twice: Sabotage = |mut actions| {
+        let again = |action: &Action| match action {
+            Action::Send(subject, command) => Some(Action::Send(subject.clone(), *command)),
+            _ => None,
+        };
+        actions.extend(actions.iter().filter_map(again).collect::<Vec<_>>());
+        actions
+    };
     let no_rows: Sabotage = |mut actions| {
         for action in &mut actions {
             if let Action::Save(checkpoint) = action {
@@ -90,6 +99,7 @@ fn each_judge_notices_a_controller_that_breaks_its_invariant() {
         (Invariant::Deadline, never_on),
         (Invariant::Cycle, off_for_a_query),
         (Invariant::Wear, off_for_a_query),
+        (Invariant::Wear, says_all_twice),
         (Invariant::LettingGo, never_released),
         (Invariant::Books, no_rows),
         (Invariant::Quiet, never_on),

@@ -12,6 +12,8 @@ use crate::model::time::Time;
 use crate::model::units::{Celsius, Kw, Percent};
 
 const TELEMETRY: TimeDelta = TimeDelta::minutes(5);
+/// The link to a polled device repeats its power and its plug this often.
+const LINK_REPEAT: TimeDelta = TimeDelta::minutes(1);
 /// The meter keeps its period during an overload and for this many readings after a change. The rest would all say the same.
 const READINGS_AFTER_A_CHANGE: u8 = 4;
 const CALM_PERIOD: TimeDelta = TimeDelta::minutes(3);
@@ -32,12 +34,38 @@ pub struct Reporter {
     /// What of that it has sent.
     told: Vec<Vec<Reading>>,
     next_telemetry: Time,
+    polls: Vec<Poll>,
+    next_repeat: Option<Time>,
     sampled: Vec<(Subject, Reading)>,
     sampled_at: Time,
     sampled_grid: Kw,
     readings_owed: u8,
     failed_start: Option<Time>,
     pub spike: Option<Kw>,
+}
+
+/// What the link knows of a polled device.
+#[derive(Clone, Default)]
+struct Poll {
+    cache: Vec<Reading>,
+    /// The next poll, if it would find something new.
+    due: Option<Time>,
+}
+
+impl Poll {
+    /// Turns the truth into what the last poll saw. Sensors have a lag of their own.
+    fn delay(&mut self, readings: &mut [Reading], period: TimeDelta, now: Time) {
+        if self.cache.is_empty() || self.due.take_if(|due| *due <= now).is_some() {
+            self.cache = readings.to_vec();
+        }
+        for (reading, cached) in readings.iter_mut().zip(&self.cache) {
+            if reading != cached && !matches!(reading, Reading::StateOfCharge(_) | Reading::Temperature(_)) {
+                let period = period.num_milliseconds();
+                self.due = Some(now + TimeDelta::milliseconds(period - now.timestamp_millis() % period));
+                *reading = *cached;
+            }
+        }
+    }
 }
 
 impl Reporter {
@@ -47,6 +75,8 @@ impl Reporter {
             said: vec![Vec::new(); world.devices.len()],
             told: vec![Vec::new(); world.devices.len()],
             next_telemetry: world.now(),
+            polls: vec![Poll::default(); world.devices.len()],
+            next_repeat: world.household.clouds.iter().any(|cloud| cloud.is_polled()).then(|| world.now()),
             sampled: Vec::new(),
             sampled_at: world.now(),
             sampled_grid: Kw::ZERO,
@@ -57,7 +87,8 @@ impl Reporter {
     }
 
     pub fn next_report(&self, world: &World) -> Time {
-        self.next_telemetry.min(self.next_sample(world))
+        let polled = self.polls.iter().filter_map(|poll| poll.due).chain(self.next_repeat);
+        polled.fold(self.next_telemetry.min(self.next_sample(world)), Time::min)
     }
 
     /// What the devices say now. One of them may have just been given a command.
@@ -66,15 +97,23 @@ impl Reporter {
         if telemetry {
             self.next_telemetry = world.now() + TELEMETRY;
         }
+        let repeats = self.next_repeat.is_some_and(|time| time <= world.now());
+        if repeats {
+            self.next_repeat = Some(world.now() + LINK_REPEAT);
+        }
         if addressed.is_some_and(|(index, command)| command.is_start() && !world.obeys(index)) {
             self.failed_start.get_or_insert(world.now());
         }
         let mut reports = Vec::new();
         for (index, manners) in world.household.manners.iter().enumerate() {
             let command = addressed.filter(|(to, _)| world.device_index(*to) == world.device_index(index));
-            let is_asked = telemetry || command.is_some_and(|(_, command)| command == Command::Query);
+            let is_queried = command.is_some_and(|(_, command)| command == Command::Query);
+            let (is_asked, cloud) = (telemetry || is_queried, world.cloud(index));
             let is_silent = matches!(world.defect(index), Some(Defect::Offline | Defect::Silent | Defect::Reboots));
             let mut readings = told_by(world, index);
+            if cloud.is_polled() {
+                self.polls[index].delay(&mut readings, cloud.polled_every, world.now());
+            }
             let (mut prompt, mut late) = (Vec::new(), Vec::new());
             for reading in &mut readings {
                 let is_news = !self.said[index].contains(reading);
@@ -88,6 +127,10 @@ impl Reporter {
                         (&mut late, telemetry && defect != Some(SensorDefect::Dead))
                     }
                     _ if is_silent => continue,
+                    _ if cloud.is_polled() => {
+                        let is_repeated = repeats && matches!(reading, Reading::Power(_) | Reading::PluggedIn(_));
+                        (&mut prompt, is_queried || is_repeated || !self.told[index].contains(reading))
+                    }
                     Reading::Power(_) => (&mut prompt, is_asked || (is_news && manners.reports_power_at_once)),
                     _ => (&mut prompt, is_asked || is_news || command.is_some()),
                 };

@@ -46,6 +46,8 @@ pub struct Run {
     posted: usize,
     next_fault_reading: Time,
     sabotage: Sabotage,
+    /// The first that was found in a command on its way out.
+    violation: Option<Violation>,
     pub timeline: Timeline,
 }
 
@@ -63,6 +65,7 @@ impl Run {
             posted: 0,
             next_fault_reading: start,
             sabotage,
+            violation: None,
             timeline: Timeline::new(&world),
             world,
         };
@@ -80,6 +83,7 @@ impl Run {
                 self.under_way.first_key_value().map(|((time, _), _)| *time),
                 world.is_daemon_running().then(|| self.controller.wake()),
                 world.home.next_change(),
+                world.lapse(),
                 Some(self.reporter.next_report(world)),
                 Some(self.next_fault_reading),
                 self.judges.next_look(now),
@@ -105,6 +109,10 @@ impl Run {
             let post = due.remove();
             self.deliver(post)?;
         }
+        if self.world.lapse().is_some_and(|lapse| lapse <= now) {
+            self.judges.check_lapse(&self.world)?;
+            self.forget_order(self.world.battery());
+        }
         if self.world.is_daemon_running() && self.controller.wake() <= now {
             self.tell(Event::Wake);
         }
@@ -120,7 +128,7 @@ impl Run {
             self.judges.read_faults(&self.world, &faults)?;
         }
         self.timeline.state(&self.world);
-        Ok(())
+        self.violation.take().map_or(Ok(()), Err)
     }
 
     fn deliver(&mut self, post: Post) -> Result<(), Violation> {
@@ -155,6 +163,11 @@ impl Run {
     fn force(&mut self, index: usize, command: Command) {
         let subjects: Vec<_> = self.world.sharers(index).map(|sharer| self.world.subject(sharer)).collect();
         subjects.iter().for_each(|subject| self.world.home.apply(subject, command));
+    }
+
+    fn forget_order(&mut self, index: usize) {
+        self.world.devices[index].taken = None;
+        self.force(index, Command::Release);
     }
 
     fn full_power(&self, index: usize) -> Command {
@@ -197,11 +210,15 @@ impl Run {
                         |index: &usize| self.world.is_connected() && !self.world.has(Trouble::Rewired(*index));
                     let Some(index) = self.world.index_of(&subject).filter(is_wired) else { continue };
                     let device = self.world.device_index(index);
+                    let mut delay = self.world.household.manners[device].delay;
                     if command != Command::Query {
+                        let verdict = self.judges.check_sent(&self.world, device, command);
+                        self.violation = self.violation.take().or(verdict.err());
+                        delay += self.world.cloud(device).obeys_after;
                         self.timeline.command(&self.world, index, command, &self.controller);
                         self.world.devices[device].sent = Some((self.world.now(), command));
                     }
-                    self.post(self.world.household.manners[device].delay, Post::Command(index, command));
+                    self.post(delay, Post::Command(index, command));
                 }
                 Action::Plan(input) => {
                     self.timeline.plans += 1;
@@ -285,10 +302,7 @@ impl Run {
     fn begin(&mut self, trouble: Trouble) {
         match trouble {
             Trouble::Device(index, Defect::Offline) => self.announce(index, false),
-            Trouble::Device(index, Defect::Reboots) if index == self.world.battery() => {
-                self.world.devices[index].taken = None;
-                self.force(index, Command::Release);
-            }
+            Trouble::Device(index, Defect::Reboots) if index == self.world.battery() => self.forget_order(index),
             Trouble::Device(index, Defect::Reboots | Defect::Pauses) => self.force(index, Command::Off),
             Trouble::Device(index, Defect::OwnLogic) => self.force(index, self.full_power(index)),
             Trouble::LinkDown => self.reach(false),
@@ -340,7 +354,7 @@ impl Run {
     fn expect_parting(&mut self, index: usize) {
         self.note_hand(index, PARTING);
         if self.world.obeys(index) {
-            self.post(PARTING, Post::Parted(index));
+            self.post(PARTING + self.world.cloud(index).obeys_after, Post::Parted(index));
         }
     }
 

@@ -33,6 +33,19 @@ impl Timeline {
             )
             .unwrap();
         }
+        for (index, cloud) in household.clouds.iter().enumerate().filter(|(_, cloud)| cloud.is_polled()) {
+            let pace = world.pace(index);
+            let [confirms, between, lapses, obeys, polled] = [
+                pace.confirms_within,
+                pace.between_writes,
+                pace.lapses_after.unwrap_or_default(),
+                cloud.obeys_after,
+                cloud.polled_every,
+            ]
+            .map(|time| time.num_seconds());
+            let stated = format!("confirms within {confirms} s, {between} s between writes, lapses after {lapses} s");
+            writeln!(heading, "# {index}: {stated}; obeys after {obeys} s, polled every {polled} s").unwrap();
+        }
         let commands = vec![None; world.devices.len()];
         Self {
             heading,

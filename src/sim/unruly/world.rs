@@ -2,9 +2,10 @@
 
 use chrono::TimeDelta;
 
+use super::cloud::Cloud;
 use super::household::Household;
 use super::script::{Defect, SensorDefect, Trouble};
-use crate::model::device::{BatteryMode, Command, Subject};
+use crate::model::device::{BatteryMode, Command, Pace, Subject};
 use crate::model::load::Load;
 use crate::model::time::{Span, Time};
 use crate::model::units::Kw;
@@ -52,6 +53,13 @@ impl Device {
     }
 }
 
+pub fn is_stop(command: Command) -> bool {
+    match command {
+        Command::Battery(order) => order.mode == BatteryMode::SelfConsume,
+        _ => matches!(command, Command::Off | Command::Release),
+    }
+}
+
 pub fn battery_mode(order: Option<(Time, Command)>) -> BatteryMode {
     if let Some((_, Command::Battery(order))) = order { order.mode } else { BatteryMode::SelfConsume }
 }
@@ -83,6 +91,22 @@ impl World {
 
     pub fn battery(&self) -> usize {
         self.loads().len()
+    }
+
+    pub fn pace(&self, index: usize) -> Pace {
+        let battery = || self.household.settings.battery.map(|battery| battery.device.pace).unwrap_or_default();
+        self.loads().get(index).map_or_else(battery, |load| load.device.pace)
+    }
+
+    pub fn cloud(&self, index: usize) -> Cloud {
+        self.household.clouds[index]
+    }
+
+    /// When a slow battery forgets the order that it follows.
+    pub fn lapse(&self) -> Option<Time> {
+        let (pace, taken) = (self.pace(self.battery()), self.devices[self.battery()].taken);
+        let is_forced = pace.is_slow() && battery_mode(taken) != BatteryMode::SelfConsume;
+        Some(taken.filter(|_| is_forced)?.0 + pace.lapses_after?)
     }
 
     pub fn subject(&self, index: usize) -> Subject {

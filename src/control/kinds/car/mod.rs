@@ -162,14 +162,15 @@ impl Vehicle {
             .into_iter()
             .chain(self.kept.fast_charge.map(|fast| fast.done));
         let has_charged = done.fold(Kwh::ZERO, Kwh::max) > base.load.power * HAS_CHARGED;
-        self.claims_full.note(claims_full, moment.now).lasted(moment, WAKING)
+        self.claims_full.note(claims_full, moment.now).lasted(moment, WAKING + base.load.device.pace.lag())
             || (base.takes_nothing(moment) && has_charged)
     }
 
     /// A car that takes less than it is offered needs more time than its rating says.
     fn learn_pace(&mut self, base: &Base, work: Work) {
         let expected = self.expected_draw(base, work.until);
-        if base.is_seen_drawing() && base.offered >= base.load.power * 0.95 && expected > Kw::ZERO {
+        let is_offered_all = base.offered >= base.load.power * 0.95 && !base.switch.may_lag(work.until - work.powered);
+        if base.is_seen_drawing() && is_offered_all && expected > Kw::ZERO {
             let weight = (in_hours(work.powered) / in_hours(PACE_MEMORY)).clamp(0.0, 1.0);
             let pace = self.kept.pace.unwrap_or(1.0);
             self.kept.pace = Some(pace + ((base.draw / expected).clamp(0.2, 1.0) - pace) * weight);
@@ -267,10 +268,8 @@ impl Kind for Vehicle {
         if std::mem::take(&mut self.is_new) && base.is_away && base.load.device.reports_plugged_in {
             self.plugged_in.set(false, now);
         }
-        self.arrived_at.take_if(|at| moment.reached(*at + STARTS_BY_ITSELF));
-        if base.load.device.pace.goes_stale(base.switch.is_reachable) {
-            [&mut self.plugged_in, &mut self.says_full].into_iter().for_each(|flag| flag.expire(moment, FLAG_LIFE));
-        }
+        self.arrived_at.take_if(|at| moment.reached(*at + STARTS_BY_ITSELF + base.load.device.pace.lag()));
+        [&mut self.plugged_in, &mut self.says_full].into_iter().for_each(|flag| flag.expire(moment, FLAG_LIFE));
         self.kept.charge.iter_mut().for_each(|charge| charge.expire(moment));
         self.look_for_car(base, moment);
 

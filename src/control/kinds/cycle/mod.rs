@@ -196,16 +196,17 @@ impl Machine {
         let (cycle, shape, Some(run)) = (&self.cycle, &self.shape, self.run()) else { return };
         let passed = |so_far: TimeDelta, needed: TimeDelta| moment.reached(moment.now + (needed - so_far));
         let is_over = passed(run.ran, shape.run);
+        let idle_for = run.idle_for - base.load.device.pace.lag();
         let has_ended = match base.switch.power.get() {
             Some(power) if power > cycle.idle_power || self.is_in_doubt(moment) => false,
             Some(_) if run.adopted && run.drew_until.is_none() => {
-                if base.manual.is_none() && passed(run.idle_for, cycle.idle_time) {
+                if base.manual.is_none() && passed(idle_for, cycle.idle_time) {
                     self.abandon(base, key);
                 }
                 return;
             }
-            Some(_) if is_over => passed(run.idle_for, cycle.idle_time),
-            Some(_) => cycle.powered_when_idle && passed(run.idle_for, cycle.idle_time * EARLY_END_FACTOR),
+            Some(_) if is_over => passed(idle_for, cycle.idle_time),
+            Some(_) => cycle.powered_when_idle && passed(idle_for, cycle.idle_time * EARLY_END_FACTOR),
             None => {
                 // The expected draw changes with each step of the shape.
                 let next_step = i32::try_from(shape.step_at(run.ran) + 1).unwrap_or_default();
@@ -293,6 +294,9 @@ impl Kind for Machine {
         let is_stopped_by_person = usual.by == Authority::Person && !usual.order.runs();
         // The room for the heater is kept, whatever the first minutes draw.
         let opening = || self.shape.within(moment.now, Span::starting(moment.now, self.shape.step)).1;
+        // A slow plug that failed before may be carrying out this start.
+        let may_start = base.switch.answers() || base.switch.may_lag(moment.now);
+        let patience = START_PATIENCE + base.load.device.pace.lag();
         match (&self.kept.phase, usual.order) {
             _ if is_stopped_by_person => usual,
             (Phase::Running { run, .. }, _) => {
@@ -305,7 +309,7 @@ impl Kind for Machine {
                 // A machine that was cut may resume with its heater.
                 Wish::run(if base.switch.record.on { base.draw } else { base.load.power }, Authority::Programme, reason)
             }
-            (Phase::Starting { first, .. }, _) if base.switch.answers() && !moment.reached(*first + START_PATIENCE) => {
+            (Phase::Starting { first, .. }, _) if may_start && !moment.reached(*first + patience) => {
                 Wish::run(opening(), Authority::Programme, STARTED)
             }
             (_, Order::Run(_)) => Wish { order: Order::Run(opening()), ..usual },

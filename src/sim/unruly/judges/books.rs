@@ -56,14 +56,18 @@ impl Books {
                 || world.has(Trouble::Removed(index))
                 || world.defect(index).is_some_and(|defect| defect != Defect::IgnoresCurrent);
             let has_changed = std::mem::replace(power, appliance.power()) != *power;
+            let cloud = world.cloud(index);
             if is_cut_off
                 || !load.device.reports_power
-                || (has_changed && !world.household.manners[index].reports_power_at_once)
+                || (has_changed && !cloud.is_polled() && !world.household.manners[index].reports_power_at_once)
             {
-                *until = span.end + TELEMETRY;
+                *until = span.end + TELEMETRY + cloud.polled_every;
+            } else if has_changed && cloud.is_polled() {
+                *until = (*until).max(span.start + cloud.polled_every);
             }
             // Work may be assumed only while the relay is really closed, or nothing says that it is not.
-            let may_be_on = appliance.is_on() || !load.device.reports_switch || load.is_fixed();
+            let was_on = appliance.truth.on.last().is_some_and(|on| span.start < on.end + cloud.polled_every);
+            let may_be_on = appliance.is_on() || was_on || !load.device.reports_switch || load.is_fixed();
             let most = if may_be_on { load.power.max(appliance.load.power) } else { Kw::ZERO };
             self.loads.add(*power, (span.start < *until).then_some(most), span.length());
         }

@@ -99,7 +99,7 @@ impl Deadlines {
             _ => return,
         };
         if let Some(record) = self.loads.get_mut(index) {
-            record.unknowable_until = record.unknowable_until.max(Some(now + wait));
+            record.unknowable_until = record.unknowable_until.max(Some(now + wait + world.pace(index).lead()));
         }
         let is_draw = matches!(happening, Happening::Act(_, Act::DrawWater { .. }));
         let is_unseen = is_draw && (world.sensor_defect(index).is_some() || !world.is_connected());
@@ -137,13 +137,14 @@ impl Deadlines {
             let yet_to_draw =
                 |other: &Job| world.loads()[other.index].power - world.home.appliances()[other.index].power();
             let waiting = || jobs.iter().filter(is_unfinished).map(|other| yet_to_draw(other).max(Kw::ZERO)).sum();
-            let is_pressed_for_time = job.span.end - left - RECOVERY <= part.end;
+            let is_pressed_for_time = job.span.end - left - RECOVERY - load.device.pace.lead() <= part.end;
             let is_blocked = || wear.must_rest(world, job.index) || !has_room(world, job, waiting());
+            let recovered_at = part.end + RECOVERY + load.device.pace.lead();
             if !world.obeys(job.index) || world.defect(job.index).is_some() {
                 // A device that comes back and says "off" may have stopped just then.
-                record.hindered_until = Some(part.end + RECOVERY + load.min_off);
+                record.hindered_until = Some(recovered_at + load.min_off);
             } else if is_pressed_for_time && is_blocked() {
-                record.hindered_until = record.hindered_until.max(Some(part.end + RECOVERY));
+                record.hindered_until = record.hindered_until.max(Some(recovered_at));
             }
             let job = &mut self.jobs[position];
             job.is_excused |= !load.device.reports_switch && !world.obeys(job.index);

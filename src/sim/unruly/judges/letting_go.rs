@@ -9,6 +9,8 @@ use crate::model::device::{BatteryMode, Command};
 use crate::model::time::{Span, Time};
 
 const PATIENCE: TimeDelta = TimeDelta::minutes(6);
+/// Nothing says that a slow battery has missed an order, and it is told again only after this and its pause.
+const SLOW_REPEAT: TimeDelta = TimeDelta::minutes(65);
 
 pub struct LettingGo {
     /// Since when each device has been forced by a running daemon that no longer means to.
@@ -23,13 +25,20 @@ impl LettingGo {
     /// An order to the battery that is meant is repeated. A load is let go while a person has taken it over.
     pub fn watch(&mut self, world: &World, span: Span) -> Result<(), Violation> {
         for (index, since) in self.forgotten_since.iter_mut().enumerate() {
+            let is_slow_battery = index == world.battery() && world.pace(index).is_slow();
+            let slow_repeat = SLOW_REPEAT + world.pace(index).between_writes;
             let is_unwanted = match world.devices[index].taken {
+                Some((time, _)) if is_slow_battery => {
+                    span.start > time + slow_repeat
+                        || battery_mode(world.devices[index].sent) == BatteryMode::SelfConsume
+                }
                 Some((time, _)) if index == world.battery() => span.start > time + TimeDelta::minutes(5),
                 _ => world.is_hands_off(index) && world.sharers(index).count() == 1,
             };
             *since =
                 (is_unwanted && world.obeys(index) && is_forced(world, index)).then(|| since.unwrap_or(span.start));
-            let holds = since.is_none_or(|since| span.end < since + PATIENCE);
+            let patience = if is_slow_battery { slow_repeat } else { PATIENCE + world.cloud(index).obeys_after };
+            let holds = since.is_none_or(|since| span.end < since + patience);
             Invariant::LettingGo.holds(holds, span.end, || format!("{:?} was forgotten", world.subject(index)))?;
         }
         Ok(())

@@ -5,6 +5,7 @@ mod deadline;
 mod fuse;
 mod letting_go;
 mod wear;
+mod writes;
 
 use std::fmt;
 
@@ -48,6 +49,7 @@ impl fmt::Display for Violation {
 pub struct Judges {
     fuse: fuse::Fuse,
     wear: wear::Wear,
+    writes: writes::Writes,
     deadlines: deadline::Deadlines,
     letting_go: letting_go::LettingGo,
     books: books::Books,
@@ -58,6 +60,7 @@ impl Judges {
         Self {
             fuse: Default::default(),
             wear: wear::Wear::new(world),
+            writes: writes::Writes::new(world),
             deadlines: deadline::Deadlines::new(world),
             letting_go: letting_go::LettingGo::new(world),
             books: books::Books::new(world),
@@ -68,6 +71,7 @@ impl Judges {
     pub fn watch(&mut self, world: &World, span: Span) -> Result<(), Violation> {
         self.books.watch(world, span);
         self.wear.watch(world);
+        self.writes.watch(world, span.end);
         self.fuse.watch(world, span)?;
         self.letting_go.watch(world, span)?;
         self.deadlines.watch(world, span, &self.wear)
@@ -75,6 +79,7 @@ impl Judges {
 
     pub fn hear_of(&mut self, world: &World, happening: &Happening) {
         self.deadlines.hear_of(world, happening);
+        self.writes.hear_of(world, happening);
     }
 
     pub fn next_look(&self, now: Time) -> Option<Time> {
@@ -85,10 +90,20 @@ impl Judges {
         self.deadlines.looks().any(|time| time == now)
     }
 
+    /// `command` is about to go out.
+    pub fn check_sent(&mut self, world: &World, device: usize, command: Command) -> Result<(), Violation> {
+        self.fuse.note_sent(world, device, command);
+        self.writes.check(world, device, command)
+    }
+
+    pub fn check_lapse(&self, world: &World) -> Result<(), Violation> {
+        self.writes.check_lapse(world)
+    }
+
     /// A device is about to carry out `command`.
     pub fn check_command(&mut self, world: &World, index: usize, command: Command) -> Result<(), Violation> {
         self.fuse.check_cut(world, index, command)?;
-        self.wear.check(world, index, command, self.fuse.was_just_over(world))
+        self.wear.check(world, index, command, self.fuse.was_just_over(world, index))
     }
 
     pub fn check_parted(&self, world: &World, index: usize) -> Result<(), Violation> {

@@ -72,7 +72,10 @@ impl Wear {
         };
         // The controller has counted that change when it first ordered it.
         let is_catching_up = std::mem::take(&mut self.is_behind[index]);
-        if !is_change || is_catching_up || device.was_by_hand(world.last(TimeDelta::minutes(1))) {
+        if !is_change
+            || is_catching_up
+            || device.was_by_hand(world.last(TimeDelta::minutes(1) + world.cloud(index).obeys_after))
+        {
             return Ok(());
         }
         let changes = &mut self.changes[world.device_index(index)];
