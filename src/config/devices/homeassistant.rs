@@ -56,7 +56,6 @@ fn pace(table: &Section, usual: Pace) -> Pace {
         confirms_within: up_to("confirms_within", 1, 1).unwrap_or(usual.confirms_within),
         between_writes: up_to("between_writes", 0, 2).unwrap_or(usual.between_writes),
         lapses_after: up_to("lapses_after", 10, 24).or(usual.lapses_after),
-        ..usual
     };
     if pace.lapses_after.is_some_and(|lapse| lapse < pace.between_writes * 2) {
         let text = "lapses_after is under twice between_writes, so an order could not be renewed in time; change one";

@@ -79,18 +79,23 @@ struct Complaint {
 
 impl Incoming {
     pub fn read<T: DeserializeOwned>(self) -> Result<T, Error> {
-        self.failure.map_or(Ok(()), Err)?;
-        serde_json::from_str(envelope(&self.text)?.result.map_or("null", RawValue::get)).map_err(malformed)
+        parse(self.body()?)
+    }
+
+    fn body(&self) -> Result<&str, Error> {
+        self.failure.clone().map_or(Ok(()), Err)?;
+        Ok(envelope(&self.text)?.result.map_or("null", RawValue::get))
     }
 }
 
 fn envelope(text: &str) -> Result<Envelope<'_>, Error> {
-    serde_json::from_str(text).map_err(malformed)
+    parse(text)
 }
 
-/// The parser's own words may quote the message, so only the place is given.
-fn malformed(error: serde_json::Error) -> Error {
-    Error::Malformed(format!("unexpected JSON at character {}", error.column()))
+/// The parser's own words may quote the message, so an error gives only the place.
+fn parse<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T, Error> {
+    serde_json::from_str(text)
+        .map_err(|error| Error::Malformed(format!("unexpected JSON at character {}", error.column())))
 }
 
 impl Client {
@@ -138,6 +143,18 @@ impl Client {
     pub async fn ask<T: DeserializeOwned>(&mut self, command: Value) -> Result<T, Error> {
         let id = self.send(command).await?;
         self.answer(id, false).await?.read()
+    }
+
+    /// Like `ask`, for a long list of which only the items to `keep` take any room.
+    pub async fn ask_for_some<T: DeserializeOwned>(
+        &mut self,
+        command: Value,
+        keep: impl Fn(&T) -> bool,
+    ) -> Result<Vec<T>, Error> {
+        let id = self.send(command).await?;
+        let answer = self.answer(id, false).await?;
+        let items = parse::<Vec<&RawValue>>(answer.body()?)?.into_iter().map(|item| parse(item.get()));
+        items.filter(|item| item.as_ref().map_or(true, &keep)).collect()
     }
 
     /// The first event of a subscription, which then goes on.

@@ -3,7 +3,10 @@
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{Client, Error};
+use super::{Client, Error, Server};
+
+const ENTITIES: &str = "config/entity_registry/list";
+const DEVICES: &str = "config/device_registry/list";
 
 #[derive(Clone, Debug, Default)]
 pub struct Registry {
@@ -45,18 +48,19 @@ impl Device {
 impl Registry {
     pub async fn fetch(client: &mut Client) -> Result<Self, Error> {
         Ok(Self {
-            entries: client.ask(json!({"type": "config/entity_registry/list"})).await?,
-            devices: client.ask(json!({"type": "config/device_registry/list"})).await?,
+            entries: client.ask(json!({"type": ENTITIES})).await?,
+            devices: client.ask(json!({"type": DEVICES})).await?,
         })
     }
 
-    /// Only the entries of these integrations, and their devices.
-    pub async fn of_platforms(client: &mut Client, platforms: &[String]) -> Result<Self, Error> {
-        let Self { mut entries, mut devices } = Self::fetch(client).await?;
-        entries.retain(|entry| platforms.contains(&entry.platform));
-        devices.retain(|device| entries.iter().any(|entry| entry.device_id.as_ref() == Some(&device.id)));
-        // Copies take no more room than they need.
-        Ok(Self { entries: entries.clone(), devices: devices.clone() })
+    /// Only the entries to `keep`, and their devices. The whole takes megabytes, so it is read by one caller at a
+    /// time, on a connection whose buffer is freed afterwards.
+    pub async fn part(server: &Server, keep: impl Fn(&Entry) -> bool) -> Result<Self, Error> {
+        let _turn = server.large_reads.lock().await;
+        let mut client = Client::connect(server).await?;
+        let entries = client.ask_for_some(json!({"type": ENTITIES}), keep).await?;
+        let is_needed = |device: &Device| entries.iter().any(|entry| entry.device_id.as_ref() == Some(&device.id));
+        Ok(Self { devices: client.ask_for_some(json!({"type": DEVICES}), is_needed).await?, entries })
     }
 
     pub fn device_of(&self, entry: &Entry) -> Option<&Device> {

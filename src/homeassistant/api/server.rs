@@ -21,6 +21,7 @@ pub struct Server {
     pub(super) token: Secret,
     pub(super) ca_file: Option<PathBuf>,
     pub(super) refusals: Arc<Mutex<Refusals>>,
+    pub(super) large_reads: Arc<Mutex<()>>,
 }
 
 #[derive(Debug, Default)]
@@ -59,7 +60,13 @@ impl Server {
         }
         socket.set_query(None);
         socket.set_fragment(None);
-        Ok(Self { socket, token: Secret::new(token.expose().trim()), ca_file, refusals: Arc::default() })
+        Ok(Self {
+            socket,
+            token: Secret::new(token.expose().trim()),
+            ca_file,
+            refusals: Arc::default(),
+            large_reads: Arc::default(),
+        })
     }
 
     pub fn uses_tls(&self) -> bool {

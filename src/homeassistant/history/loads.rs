@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::config::Config;
 use crate::devices::homeassistant::Bindings;
-use crate::homeassistant::api::{Client, Consumer, Error, Registry};
+use crate::homeassistant::api::{Consumer, Entry, Error, Registry};
 use crate::model::device::Subject;
 use crate::model::load::Load;
 
@@ -28,14 +28,18 @@ const FILLERS: [&str; 13] = [
 
 /// The name of each load that is listed, with its device; and the other loads.
 pub async fn find<'a>(
-    client: &mut Client,
     devices: &'a [Consumer],
     config: &Config,
 ) -> Result<(Vec<(String, &'a Consumer)>, Vec<Load>), Error> {
     let bind = |registry: &Registry| Bindings::new(&config.loads, &Default::default(), None, registry, Duration::ZERO);
-    // The registry takes megabytes in a large home.
-    let is_needed = !devices.is_empty() && !bind(&Registry::default()).all.is_empty();
-    let registry = if is_needed { Registry::fetch(client).await? } else { Registry::default() };
+    let (named, platforms) = (bind(&Registry::default()), config.preset_platforms());
+    let mut ids = named.entities();
+    ids.extend(devices.iter().map(|device| device.energy.as_str()));
+    let matters = |entry: &Entry| ids.contains(entry.entity_id.as_str()) || platforms.contains(&entry.platform);
+    let registry = match config.homeassistant.server.as_ref().filter(|_| !devices.is_empty() && !named.all.is_empty()) {
+        Some(server) => Registry::part(server, matters).await?,
+        None => Registry::default(),
+    };
     let bindings = bind(&registry);
     let device_of = |id: &str| registry.entries.iter().find(|entry| entry.entity_id == id)?.device_id.as_deref();
     let entities_of = |load: &Load| {

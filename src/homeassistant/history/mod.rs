@@ -83,7 +83,7 @@ impl Usage {
         ];
         let mut wanted: Vec<_> =
             meters.into_iter().flat_map(|(role, ids)| ids.iter().map(move |id| (role, id, None))).collect();
-        let (listed, unlisted_loads) = loads::find(client, &dashboard.devices, config).await?;
+        let (listed, unlisted_loads) = loads::find(&dashboard.devices, config).await?;
         wanted.extend(listed.into_iter().map(|(name, device)| (Role::Load, &device.energy, Some(name))));
         let mut counters = Vec::new();
         for (role, id, load) in wanted {

@@ -53,7 +53,7 @@ pub fn answer(command: &Value, start: Time, counters: &[(&str, Vec<f64>)]) -> Ve
 
 async fn usage(loads: &str, counters: Vec<(&'static str, Vec<f64>)>) -> Usage {
     let mock = Mock::start(move |command| answer(command, hour(0), &counters)).await;
-    let config = Config::example(&format!("[homeassistant]\nurl = '{}'\ntoken = 't'\n{loads}", mock.url));
+    let config = Config::example(&format!("[homeassistant]\nurl = '{}'\ntoken = '{TOKEN}'\n{loads}", mock.url));
     let mut client = Client::connect(&mock.server(TOKEN)).await.unwrap();
     let dashboard = Dashboard::fetch(&mut client).await.unwrap();
     Usage::fetch(&mut client, &dashboard, &config, Span::new(hour(0), hour(1000))).await.unwrap()

@@ -247,7 +247,7 @@ impl Task {
         }
     }
 
-    /// It uses a connection of its own, so that commands go on meanwhile and the large buffer is freed afterwards.
+    /// Commands go on while the registry is read.
     async fn look_up(&self, session: &mut Session) -> Result<(), Error> {
         (session.is_registry_old, session.next_lookup) = (false, Instant::now() + BETWEEN_LOOKUPS);
         let (platforms, server) = (self.config.preset_platforms(), session.server.clone());
@@ -260,7 +260,7 @@ impl Task {
         }
         session
             .lookups
-            .spawn(async move { Registry::of_platforms(&mut Client::connect(&server).await?, &platforms).await });
+            .spawn(async move { Registry::part(&server, |entry| platforms.contains(&entry.platform)).await });
         Ok(())
     }
 
