@@ -252,11 +252,12 @@ impl Switch {
             self.record.switched_at = Some(now);
             self.record.wear.note_change(now);
         }
+        let was_assumed = news == News::Found || (self.observed.get().is_none() && on != self.record.on);
         self.observed.set(on, now);
         self.unanswered = Streak::default();
         (self.undisputed, self.is_in_sight, self.has_answered, self.reconnected_at) = (Some(on), true, true, None);
         self.note_position(on, now);
-        if news == News::Found && self.sent.is_some_and(|sent| sent.retries.is_some() && sent.setting.on != on) {
+        if was_assumed && self.sent.is_some_and(|sent| sent.retries.is_some() && sent.setting.on != on) {
             // The move that was assumed never happened, so no minimum time follows from this one.
             self.record.switched_at = None;
         }

@@ -60,6 +60,13 @@ fn unruly_homes_keep_every_invariant() {
     assert!(failures.is_empty());
 }
 
+#[test]
+fn a_slow_plug_that_was_silent_is_not_stopped_while_it_carries_out_a_start() {
+    for seed in [1431, 1447] {
+        assert_eq!(Run::new(seed, |actions| actions).live().map_err(|violation| violation.to_string()), Ok(()));
+    }
+}
+
 /// Replaces each command with what `change` makes of it.
 fn with_commands(actions: Vec<Action>, change: fn(&Subject, Command) -> Option<Command>) -> Vec<Action> {
     let each = |action| match action {

@@ -295,7 +295,7 @@ impl Kind for Machine {
         // The room for the heater is kept, whatever the first minutes draw.
         let opening = || self.shape.within(moment.now, Span::starting(moment.now, self.shape.step)).1;
         // A slow plug that failed before may be carrying out this start.
-        let may_start = base.switch.answers() || base.switch.may_lag(moment.now);
+        let is_on_its_way = base.switch.wanted() == Some(true) && base.switch.may_lag(moment.now);
         let patience = START_PATIENCE + base.load.device.pace.lag();
         match (&self.kept.phase, usual.order) {
             _ if is_stopped_by_person => usual,
@@ -309,7 +309,9 @@ impl Kind for Machine {
                 // A machine that was cut may resume with its heater.
                 Wish::run(if base.switch.record.on { base.draw } else { base.load.power }, Authority::Programme, reason)
             }
-            (Phase::Starting { first, .. }, _) if may_start && !moment.reached(*first + patience) => {
+            (Phase::Starting { first, .. }, _)
+                if is_on_its_way || (base.switch.answers() && !moment.reached(*first + patience)) =>
+            {
                 Wish::run(opening(), Authority::Programme, STARTED)
             }
             (_, Order::Run(_)) => Wish { order: Order::Run(opening()), ..usual },
