@@ -184,10 +184,11 @@ impl HomeBattery {
         let (mode, power) = if may_correct { corrected } else { planned };
         let is_too_soon = || self.changed_at.is_some_and(|at| !moment.reached(at + SHORTEST_MODE));
         let is_too_late = !has_unplanned_charging && self.would_hold_up_next_slot(mode, slot, schedule, moment.now);
+        let must_wait = is_too_late || (mode != BatteryMode::SelfConsume && self.is_busy(moment));
+        let is_selling_reserve = present == BatteryMode::Export && self.stored()? <= Kwh::ZERO;
         Some(match mode {
-            _ if is_too_late || (mode != BatteryMode::SelfConsume && self.is_busy(moment)) => {
-                (present, self.record.power)
-            }
+            _ if must_wait && is_selling_reserve => (BatteryMode::SelfConsume, Kw::ZERO),
+            _ if must_wait => (present, self.record.power),
             _ if mode != present && present == self.resting_mode() && is_too_soon() => (present, Kw::ZERO),
             // Charging may have to give way in two changes: to holding, and then to helping.
             BatteryMode::Charge if mode != present && !wear.allows(3, moment) => (self.resting_mode(), Kw::ZERO),

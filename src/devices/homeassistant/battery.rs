@@ -16,11 +16,14 @@ use crate::text::excerpt;
 const LONGEST_WAIT: TimeDelta = TimeDelta::hours(1);
 /// An entity may show an order at once, and the truth only at a poll this much later.
 const LATEST_POLL: Duration = Duration::from_hours(1);
+/// A release that leaves no trace is repeated for this long. After that, a forced mode is taken for a person's.
+const RELEASE_IN_DOUBT: Duration = Duration::from_hours(3);
 
 #[derive(Clone, Copy, Debug)]
 struct Order {
     verb: Verb,
     power: Kw,
+    first_given: Instant,
     /// When it should show.
     due: Instant,
     tries: u32,
@@ -39,6 +42,7 @@ impl BatteryMemory {
     pub fn calls(
         &mut self,
         command: Command,
+        is_busy: bool,
         lists: &Lists,
         writes: &mut Writes,
         states: &States,
@@ -59,11 +63,12 @@ impl BatteryMemory {
         };
         let (verb, power) = wanted.filter(is_possible).unwrap_or((Verb::Auto, Kw::ZERO));
         let standing = self.order.filter(|order| (order.verb, order.power) == (verb, power));
-        if standing.is_some() && verb == Verb::Auto {
+        if standing.is_some_and(|order| verb == Verb::Auto && (is_busy || !is_in_doubt(order, lists, states, now))) {
             return None;
         }
+        let first_given = standing.map_or(now, |order| order.first_given);
         let tries = standing.filter(|order| order.shown_at.is_none()).map_or(0, |order| order.tries);
-        Some(self.give(Order { verb, power, due: now, tries, shown_at: None }, lists, writes, states, now))
+        Some(self.give(Order { verb, power, first_given, due: now, tries, shown_at: None }, lists, writes, states, now))
     }
 
     /// The calls that repeat an order which has had its time and does not show.
@@ -135,7 +140,10 @@ impl BatteryMemory {
             self.forcing.clone_from(&list);
         }
         self.order = Some(Order { due: now + wait.to_std().unwrap_or_default(), ..order });
-        writes.needed(list, Again::Traceless, states)
+        // An order that lapses is renewed by what is written each time, or else by all of it.
+        let renews_itself = list.iter().any(|call| call.action.always || call.is_shown(states).is_none());
+        let would_lapse = pace.lapses_after.is_some() && order.verb != Verb::Auto && !renews_itself;
+        writes.needed(list, if would_lapse { Again::All } else { Again::Traceless }, states)
     }
 
     /// Its entity shows what we forced on it before, and names no person.
@@ -144,6 +152,14 @@ impl BatteryMemory {
         forced.any(|forced| forced.is_shown(states) == Some(true))
             && call.state(states).is_some_and(|it| it.user.is_none())
     }
+}
+
+/// The order is recent, a part of it leaves no trace, and no entity shows that it was missed or changed.
+fn is_in_doubt(order: Order, lists: &Lists, states: &States, now: Instant) -> bool {
+    let list = lists.calls(order.verb, order.power, states);
+    now < order.first_given + RELEASE_IN_DOUBT
+        && list.iter().any(|call| call.is_shown(states).is_none())
+        && unshown(&list, states).next().is_none()
 }
 
 fn unshown<'a>(list: &'a [Call], states: &'a States) -> impl Iterator<Item = &'a Call> {

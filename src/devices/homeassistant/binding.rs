@@ -13,6 +13,9 @@ use crate::homeassistant::api::{Registry, State, States};
 use crate::model::device::{Command, Reading, Subject};
 use crate::model::units::Kw;
 
+/// A load that is off takes less than this.
+const STANDBY: Kw = Kw(0.1);
+
 /// What to tell the controller.
 #[derive(Debug, Default, PartialEq)]
 pub struct Report {
@@ -126,12 +129,10 @@ impl Binding {
             }
             return None;
         }
-        let shown = Shown {
-            is_on: self.flag(Measure::Switch, view),
-            is_car_full: self.flag(Measure::CarFull, view) == Some(true),
-        };
+        let (shown, is_barred) = (self.shown(view), self.is_barred(view));
         let commander = self.commander.as_mut()?;
-        if commander.lists.remote.only_while.as_ref().is_some_and(|gate| view.flag(gate) != Ok(Some(true))) {
+        if is_barred {
+            commander.put_off(command);
             return Some(Vec::new());
         }
         commander.calls(command, shown, is_busy, view.states, now)
@@ -150,9 +151,13 @@ impl Binding {
         is_undone
     }
 
-    /// The calls that repeat a battery's order which does not show. With `is_last` they wait for nothing.
-    pub fn recheck(&mut self, is_last: bool, states: &States, now: Instant) -> Vec<Call> {
-        self.commander.as_mut().map(|commander| commander.recheck(is_last, states, now)).unwrap_or_default()
+    /// The calls that repeat what the controller cannot read back. With `is_last` a battery's wait for nothing.
+    pub fn recheck(&mut self, is_last: bool, view: View, now: Instant) -> Vec<Call> {
+        if self.is_barred(view) || self.flag(Measure::PluggedIn, view) == Some(false) {
+            return Vec::new();
+        }
+        let shown = self.shown(view);
+        self.commander.as_mut().map(|it| it.recheck(is_last, shown, view.states, now)).unwrap_or_default()
     }
 
     /// Its calls have ended, with this failure or none.
@@ -182,6 +187,20 @@ impl Binding {
             problems.extend(Some(problem).filter(|problem| !problems.contains(problem)));
         }
         problems
+    }
+
+    fn shown(&self, view: View) -> Shown {
+        Shown {
+            is_on: self.flag(Measure::Switch, view),
+            is_car_full: self.flag(Measure::CarFull, view) == Some(true),
+            is_drawing: self.power().map(|power| power > STANDBY),
+            tells_current: self.inputs.iter().any(|input| input.measure == Measure::CurrentLimit),
+        }
+    }
+
+    fn is_barred(&self, view: View) -> bool {
+        let gate = self.commander.as_ref().and_then(|commander| commander.lists.remote.only_while.as_ref());
+        gate.is_some_and(|gate| view.flag(gate) != Ok(Some(true)))
     }
 
     fn read(&self, input: &Input, view: View) -> Option<Reading> {

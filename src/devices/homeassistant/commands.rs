@@ -22,6 +22,8 @@ pub struct Commander {
     pub memory: Memory,
     writes: Writes,
     last_command: Option<Command>,
+    /// Its last command was put off, or its calls have not ended, and never will if the connection was lost.
+    is_unfinished: bool,
     /// Of its last calls.
     pub failure: Option<String>,
 }
@@ -31,7 +33,7 @@ impl Commander {
         let is_battery = lists.remote.actions.contains_key(&Verb::Auto);
         let memory =
             if is_battery { Memory::Battery(BatteryMemory::default()) } else { Memory::Load(LoadMemory::default()) };
-        Self { lists, memory, writes: Writes::default(), last_command: None, failure: None }
+        Self { lists, memory, writes: Writes::default(), last_command: None, is_unfinished: false, failure: None }
     }
 
     pub fn load(&mut self) -> Option<&mut LoadMemory> {
@@ -50,27 +52,50 @@ impl Commander {
         if self.last_command.replace(command) == Some(command) && is_busy {
             return None;
         }
-        match &mut self.memory {
-            Memory::Battery(battery) => battery.calls(command, &self.lists, &mut self.writes, states, now),
+        let calls = match &mut self.memory {
+            Memory::Battery(battery) => battery.calls(command, is_busy, &self.lists, &mut self.writes, states, now)?,
             Memory::Load(load) => {
                 if is_busy {
                     load.forget_command();
                 }
-                let calls = load.calls(command, shown, &self.lists, &mut self.writes, states);
+                load.forget_retries();
+                let calls = load.calls(command, shown, &self.lists, &mut self.writes, states, now);
                 self.failure.take_if(|_| calls.is_empty());
-                Some(calls)
+                calls
             }
-        }
+        };
+        self.is_unfinished = !calls.is_empty();
+        Some(calls)
     }
 
-    /// With `is_last`, a battery's order that does not show is repeated at once.
-    pub fn recheck(&mut self, is_last: bool, states: &States, now: Instant) -> Vec<Call> {
-        let Memory::Battery(battery) = &mut self.memory else { return Vec::new() };
-        if is_last {
-            battery.hurry(now);
-        }
-        let calls = battery.recheck(self.failure.is_some(), &self.lists, &mut self.writes, states, now);
-        self.failure.take_if(|_| battery.is_order_shown());
+    /// The device must not be commanded now.
+    pub fn put_off(&mut self, command: Command) {
+        (self.last_command, self.is_unfinished) = (Some(command), true);
+        self.load().into_iter().for_each(LoadMemory::forget_retries);
+    }
+
+    /// For a device with no calls under way. With `is_last`, a battery's order that does not show is repeated at once.
+    pub fn recheck(&mut self, is_last: bool, shown: Shown, states: &States, now: Instant) -> Vec<Call> {
+        let (has_failed, pace) = (self.failure.is_some() || self.is_unfinished, self.lists.remote.pace);
+        let calls = match &mut self.memory {
+            Memory::Battery(battery) => {
+                if is_last {
+                    battery.hurry(now);
+                }
+                let calls = battery.recheck(has_failed, &self.lists, &mut self.writes, states, now);
+                self.failure.take_if(|_| battery.is_order_shown());
+                calls
+            }
+            Memory::Load(load) => {
+                let due = self.last_command.filter(|command| load.take_retry(*command, has_failed, shown, pace, now));
+                let Some(command) = due else { return Vec::new() };
+                let calls = load.calls(command, shown, &self.lists, &mut self.writes, states, now);
+                self.failure.take_if(|_| calls.is_empty());
+                self.is_unfinished = false;
+                calls
+            }
+        };
+        self.is_unfinished |= !calls.is_empty();
         calls
     }
 
@@ -80,7 +105,7 @@ impl Commander {
             self.writes.note_success();
         }
         self.load().into_iter().for_each(|load| load.note_outcome(failure.is_some(), now));
-        self.failure = failure;
+        (self.failure, self.is_unfinished) = (failure, false);
     }
 
     /// The calls that bring it back to how it was found. What a traceless stop did cannot be undone, so such a
@@ -91,6 +116,7 @@ impl Commander {
             self.lists.calls(Verb::Off, power, states).iter().any(|call| call.is_shown(states).is_none());
         let mut list = if is_traceless { self.lists.calls(Verb::Release, power, states) } else { Vec::new() };
         list.extend(self.writes.undoing());
+        self.last_command = None;
         if let Memory::Battery(battery) = &mut self.memory {
             battery.forget_order();
         }

@@ -1,4 +1,5 @@
-//! Commanding a load. The controller reads back its state, and repeats what does not show.
+//! Commanding a load. The controller reads back its state, and repeats what does not show. What it cannot read back,
+//! a release or a current with no entity, is repeated here.
 
 use std::time::{Duration, Instant};
 
@@ -6,17 +7,23 @@ use super::lists::Lists;
 use super::writes::{Again, Writes};
 use super::{Call, Verb};
 use crate::homeassistant::api::States;
-use crate::model::device::Command;
+use crate::model::device::{Command, Pace};
 use crate::model::units::{Amps, Kw};
 
 const FIRST_REST: Duration = Duration::from_mins(1);
 const LONGEST_REST: Duration = Duration::from_mins(30);
+/// The controller's routine repeats are further apart, so a stop that comes again this soon is the fuse guard's.
+const PRESSING: Duration = Duration::from_mins(15);
+/// A release may fail for good, as for a full car, and each try may wake that or cost a quota.
+const RELEASE_RETRIES: u32 = 5;
 
 /// What the device says of itself.
 #[derive(Clone, Copy, Debug)]
 pub struct Shown {
     pub is_on: Option<bool>,
     pub is_car_full: bool,
+    pub is_drawing: Option<bool>,
+    pub tells_current: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -29,6 +36,9 @@ pub struct LoadMemory {
     fitted_current: Option<(Amps, f64)>,
     /// How long it rests after its last failure, and until when.
     rest: Option<(Duration, Instant)>,
+    commanded_at: Option<Instant>,
+    retries: u32,
+    retry_at: Option<Instant>,
 }
 
 impl LoadMemory {
@@ -56,6 +66,28 @@ impl LoadMemory {
         self.rest.is_some_and(|(_, until)| now < until)
     }
 
+    pub fn forget_retries(&mut self) {
+        (self.retries, self.retry_at) = (0, None);
+    }
+
+    /// Whether to give `command` again now, because it may be lost and the controller cannot see that.
+    pub fn take_retry(&mut self, command: Command, has_failed: bool, shown: Shown, pace: Pace, now: Instant) -> bool {
+        let is_current_unseen = shown.is_on == Some(true) && !shown.tells_current;
+        let pause = match command {
+            Command::Release if has_failed && self.retries < RELEASE_RETRIES => pace.confirms_within,
+            Command::On { current: Some(_), .. } if self.holding.is_none() && is_current_unseen => {
+                pace.shortest_spell()
+            }
+            _ => return false,
+        };
+        let wait = LONGEST_REST.min(FIRST_REST * (1 << self.retries.min(5))).max(pause.to_std().unwrap_or_default());
+        let is_due = now >= *self.retry_at.get_or_insert(now + wait);
+        if is_due {
+            (self.holding, self.retries, self.retry_at) = (None, self.retries.saturating_add(1), None);
+        }
+        is_due
+    }
+
     pub fn calls(
         &mut self,
         command: Command,
@@ -63,6 +95,7 @@ impl LoadMemory {
         lists: &Lists,
         writes: &mut Writes,
         states: &States,
+        now: Instant,
     ) -> Vec<Call> {
         let full = lists.usual_current().map(|usual| usual.max(self.highest_current.unwrap_or(usual)));
         let (verb, current) = match command {
@@ -70,16 +103,20 @@ impl LoadMemory {
             Command::Off => (Verb::Off, None),
             _ => (Verb::Release, full),
         };
-        let before = self.holding.replace(command);
+        let power = if verb == Verb::Off { Kw::ZERO } else { lists.power_at(current.or(full)) };
+        // Right after a reload, a new entity is not known yet.
+        let before = std::mem::replace(&mut self.holding, lists.is_sound(verb, power, states).then_some(command));
+        let is_pressing = self.commanded_at.replace(now).is_some_and(|at| now < at + PRESSING);
         self.is_wanted_on = verb == Verb::On;
         // To start a full car again would only wake it.
         if before == Some(command) && shown.is_car_full && verb == Verb::On {
             return Vec::new();
         }
-        let power = if verb == Verb::Off { Kw::ZERO } else { lists.power_at(current.or(full)) };
         let (again_current, again) = match shown.is_on {
-            _ if before == Some(command) && verb == Verb::On && lists.remote.pace.lapses_after.is_some() => {
-                (Again::All, Again::All)
+            // The controller counts each start as a renewal, also one for a new current.
+            _ if verb == Verb::On && lists.remote.pace.lapses_after.is_some() => (Again::All, Again::All),
+            None if before == Some(Command::Off) && verb == Verb::Off && shown.is_drawing.unwrap_or(is_pressing) => {
+                (Again::None, Again::AllButNumbers)
             }
             Some(is_on) if verb != Verb::Release && is_on != self.is_wanted_on => {
                 (Again::Traceless, Again::AllButNumbers)

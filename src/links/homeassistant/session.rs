@@ -241,7 +241,7 @@ impl Task {
         for binding in &mut self.bindings.all {
             let (address, now) = (binding.address(), Instant::now());
             if binding.is_reachable(&session.states) && !session.errands.is_busy(&address) {
-                let calls = binding.recheck(is_last, &session.states, now);
+                let calls = binding.recheck(is_last, session.view(), now);
                 session.errands.add(address, binding.subject.clone(), calls, false, now);
             }
         }

@@ -163,7 +163,8 @@ fn a_release_that_does_not_show_is_written_once_an_hour_however_often_it_is_repe
     bench.set("select.mode", "Hold");
     let writes = (0..24 * 12).map(|_| bench.pass(300).command(Command::Release).len() + bench.recheck().len());
     assert_eq!(writes.skip(12 * 12).sum::<usize>(), 12);
-    assert_eq!(in_words(&bench.bindings.all[0].recheck(true, &bench.states, bench.now)), [AUTO]);
+    let view = View { states: &bench.states, degrees: "" };
+    assert_eq!(in_words(&bench.bindings.all[0].recheck(true, view, bench.now)), [AUTO]);
 }
 
 #[test]
@@ -199,4 +200,65 @@ fn a_switch_and_a_current_that_lapse_are_written_again() {
     let mut bench = Bench::new(&car("entity = 'switch.it', current = 'number.amps', lapses_after = '10m'"));
     let first = bench.set("switch.it", "off").set("number.amps", "16").command(on_at(8.0));
     assert_eq!(bench.set("switch.it", "on").set("number.amps", "8").command(on_at(8.0)), first);
+}
+
+#[test]
+fn a_start_that_lapses_is_renewed_with_each_new_current() {
+    let mut bench =
+        Bench::new(&car("on = 'script.go', off = 'script.stop', current = 'number.amps', lapses_after = '10m'"));
+    bench.set("script.go", "off").set("number.amps", "16").command(on_at(8.0));
+    assert_eq!(bench.command(on_at(9.0)), ["set_value number.amps 9", "go script.go"]);
+}
+
+#[test]
+fn a_start_that_came_before_its_entity_was_known_is_made_at_its_repeat() {
+    let mut bench = Bench::new(&heater("device = { type = 'homeassistant', on = 'script.go', off = 'script.stop' }"));
+    assert_eq!(bench.command(ON), NOTHING);
+    bench.set("script.go", "off").set("script.stop", "off").report();
+    assert_eq!(bench.command(ON), ["go script.go"]);
+}
+
+#[test]
+fn a_stop_that_no_state_confirms_is_repeated_while_the_load_draws() {
+    let device = "device = { type = 'homeassistant', on = 'script.go', off = 'script.stop' }";
+    let mut bench = Bench::new(&heater(&format!("{device}\npower.entity = 'sensor.draw'")));
+    bench.set("script.stop", "off").measure("sensor.draw", "2", "kW").report();
+    bench.command(Command::Off);
+    assert_eq!(bench.pass(1800).command(Command::Off), ["stop script.stop"]);
+    bench.set("sensor.draw", "0").report();
+    assert_eq!(bench.pass(22).command(Command::Off), NOTHING);
+}
+
+#[test]
+fn a_batterys_order_that_lapses_is_written_again_although_it_shows() {
+    let mut bench = Bench::new(&battery(&format!("{MODES}\nlapses_after = '10m'")));
+    let first = bench.set("select.mode", "Auto").set("number.power", "0").command(order(BatteryMode::Charge, 2.0));
+    bench.set("select.mode", "Charge").set("number.power", "2000").pass(300);
+    assert_eq!(bench.command(order(BatteryMode::Charge, 2.0)), first);
+}
+
+fn scripted_inverter() -> Bench {
+    let keys =
+        "soc.entity = 'sensor.level'\ndevice = { type = 'homeassistant', auto = 'script.auto', hold = 'script.hold' }";
+    let mut bench = Bench::new(&battery(keys));
+    bench.set("script.auto", "off").set("script.hold", "off").command(order(BatteryMode::Hold, 0.0));
+    bench
+}
+
+#[test]
+fn a_batterys_release_that_nothing_shows_is_repeated_for_some_hours() {
+    let mut bench = scripted_inverter();
+    bench.command(Command::Release);
+    assert_eq!(bench.pass(300).recheck(), NOTHING);
+    let repeats = [0; 6].map(|_| bench.pass(3600).command(Command::Release).len());
+    assert_eq!(repeats, [1, 1, 0, 0, 0, 0]);
+}
+
+#[test]
+fn a_batterys_release_that_is_lost_with_the_connection_is_made_again() {
+    let mut bench = scripted_inverter();
+    let view = View { states: &bench.states, degrees: "" };
+    bench.bindings.all[0].calls(Command::Release, false, view, bench.now);
+    bench.bindings.start_afresh();
+    assert_eq!([bench.pass(60).recheck(), bench.pass(60).recheck()], [vec!["auto script.auto"], vec![]]);
 }

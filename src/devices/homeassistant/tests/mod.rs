@@ -107,7 +107,7 @@ impl Bench {
     }
 
     fn recheck(&mut self) -> Vec<String> {
-        let calls = self.bindings.all[0].recheck(false, &self.states, self.now);
+        let calls = self.bindings.all[0].recheck(false, View { states: &self.states, degrees: "°F" }, self.now);
         self.make(&calls)
     }
 
