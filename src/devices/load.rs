@@ -2,7 +2,7 @@
 
 use chrono::TimeDelta;
 
-use super::homeassistant::{Remote, Verb};
+use super::homeassistant::Remote;
 use super::input::{Input, Measure, gives, overlaid};
 use super::{esphome, evcc, generic, go_e, openevse, shelly_gen1, shelly_gen2, tasmota, zigbee2mqtt};
 use crate::model::device::{Abilities, Pace};
@@ -116,7 +116,7 @@ impl DeviceSpec {
             reports_charge: gives(&inputs, Measure::StateOfCharge),
             reports_temperature: gives(&inputs, Measure::Temperature),
             sets_current: family.is_some_and(|family| family.set_current(6).is_some())
-                || remote.is_some_and(|remote| remote.sets_level(Verb::Current) || remote.sets_level(Verb::On)),
+                || remote.is_some_and(Remote::sets_current),
             has_auto_off: family.is_some_and(|family| family.on_for(TimeDelta::minutes(1)).is_some()),
             pace: remote.map_or(Pace::RELAY, |remote| remote.pace),
         }

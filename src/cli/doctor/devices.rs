@@ -6,12 +6,12 @@ use std::time::Duration;
 use chrono::Utc;
 use tokio::time::{Instant, timeout_at};
 
-use super::readings::{describe, in_words, lacking, of_entities, remote};
+use super::readings::{describe, in_words, lacking, of_entities};
 use super::{Checklist, Finding};
 use crate::cli::failure::Outcome;
 use crate::config::Config;
 use crate::config::mqtt::{Broker, MqttConfig};
-use crate::devices::{DeviceSpec, Meters, Wiring};
+use crate::devices::{Meters, Wiring};
 use crate::model::device::{Command, Reading, Subject};
 use crate::model::units::{Celsius, Kw, Kwh, Percent};
 use crate::mqtt::{Client, ClientEvent, Message, Role, broker};
@@ -29,10 +29,7 @@ pub async fn examine(
 ) -> Outcome {
     let mut probes = probes(config);
     let topics = [config.wiring().subscriptions(), fetcher.topics()].concat();
-    let is_switched_here = |spec: DeviceSpec| spec.device.is_some() && spec.remote().is_none();
-    let switches = config.devices().any(|(_, spec)| is_switched_here(spec))
-        || config.battery_device().is_some_and(|spec| spec.remote().is_none());
-    if config.homeassistant.server.is_some() && topics.is_empty() && !switches {
+    if config.homeassistant.server.is_some() && !config.uses_broker() {
         return checklist.add("broker", Finding::Good("not tried, as no device or source uses it".to_owned()));
     }
     let broker = if daemon_runs { Ok(config.mqtt.clone()) } else { broker::start(&config.mqtt) };
@@ -139,7 +136,7 @@ fn probes(config: &Config) -> Vec<Probe> {
     let without_entities = |mut probe: Probe| {
         let elsewhere = of_entities(config, &probe.subject);
         probe.awaited = lacking(&probe.awaited, &elsewhere).collect();
-        let is_remote = remote(config, &probe.subject).is_some();
+        let is_remote = config.remote(&probe.subject).is_some();
         (!probe.awaited.is_empty() || (elsewhere.is_empty() && !is_remote)).then_some(probe)
     };
     loads.chain(grid).chain(pv).chain(battery).filter_map(without_entities).collect()

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use super::Finding;
-use super::readings::{describe, in_words, lacking, of_entities, remote};
+use super::readings::{describe, in_words, lacking, of_entities};
 use crate::config::Config;
 use crate::config::devices::preset::Preset;
 use crate::devices::homeassistant::{Action, Binding, Remote, View};
@@ -34,7 +34,7 @@ fn findings(config: &Config, folder: &Path, survey: &Survey) -> Vec<(String, Fin
         all.push((TABLE.to_owned(), Finding::Note(text.to_owned())));
     }
     for binding in config.bindings(&survey.registry).all {
-        let remote = remote(config, &binding.subject);
+        let remote = config.remote(&binding.subject);
         let problems = problems(&binding, remote, survey);
         let values = values(config, &binding, survey, !problems.is_empty());
         let advice = remote.map(|remote| advice(&binding.subject, remote, folder)).unwrap_or_default();

@@ -3,27 +3,12 @@
 use std::mem::discriminant;
 
 use crate::config::Config;
-use crate::devices::DeviceSpec;
-use crate::devices::homeassistant::Remote;
-use crate::model::device::{LoadId, Reading, Subject};
-
-fn device<'a>(config: &'a Config, id: &LoadId) -> Option<&'a DeviceSpec> {
-    config.loads.iter().find(|(load, _)| load.id == *id).map(|(_, spec)| spec)
-}
-
-/// None unless Home Assistant commands it.
-pub fn remote<'a>(config: &'a Config, subject: &Subject) -> Option<&'a Remote> {
-    match subject {
-        Subject::Load(id) => device(config, id)?.remote(),
-        Subject::Battery => config.battery.as_ref()?.1.remote(),
-        Subject::Grid | Subject::Pv => None,
-    }
-}
+use crate::model::device::{Reading, Subject};
 
 /// One reading of each kind that Home Assistant should give; the values mean nothing.
 pub fn of_entities(config: &Config, subject: &Subject) -> Vec<Reading> {
     let inputs = match subject {
-        Subject::Load(id) => device(config, id).map(DeviceSpec::inputs),
+        Subject::Load(id) => config.loads.iter().find(|(load, _)| load.id == *id).map(|(_, spec)| spec.inputs()),
         Subject::Battery => config.battery.as_ref().map(|(_, spec)| spec.inputs()),
         Subject::Grid => config.meters.grid.as_ref().map(|meter| meter.inputs()),
         Subject::Pv => config.meters.pv.as_ref().map(|meter| meter.inputs()),

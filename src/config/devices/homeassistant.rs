@@ -37,8 +37,7 @@ pub(super) fn written_out(table: &Section, kind: Kind) -> Remote {
     let between_writes = match kind {
         Kind::Load => {
             read_load(table, &mut remote);
-            let sets_current = [Verb::Current, Verb::On].iter().any(|verb| remote.sets_level(*verb));
-            if sets_current { BETWEEN_CURRENTS } else { TimeDelta::zero() }
+            if remote.sets_current() { BETWEEN_CURRENTS } else { TimeDelta::zero() }
         }
         Kind::Battery => {
             read_battery(table, &mut remote);

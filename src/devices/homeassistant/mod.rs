@@ -64,6 +64,10 @@ impl Remote {
         self.list(verb).iter().flat_map(Action::placeholders).any(|name| action::LEVELS.contains(&name))
     }
 
+    pub fn sets_current(&self) -> bool {
+        self.sets_level(Verb::Current) || self.sets_level(Verb::On)
+    }
+
     /// What no other load may share.
     pub fn address(&self) -> String {
         match &self.lookup {
